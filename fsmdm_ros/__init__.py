@@ -1,0 +1,1 @@
+"""Range localization that stays right when many of the ranges are wrong."""

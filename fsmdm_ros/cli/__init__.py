@@ -1,0 +1,1 @@
+"""The `fsmdm` command, one module a subcommand."""

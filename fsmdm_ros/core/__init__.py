@@ -1,0 +1,1 @@
+"""The estimator and its protocol. NumPy only: no ROS, clock, thread or file."""

@@ -1,0 +1,55 @@
+"""The plain data that the estimator, the files and the nodes exchange. Metres and seconds."""
+
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+
+Array: TypeAlias = "np.ndarray[Any, Any]"
+
+SINGLE_TAG = ""  # the id of the only tag, when tags are not named
+
+
+@dataclass(frozen=True, eq=False)
+class Anchors:
+    """Surveyed anchors. A radio reads `scale * distance + offset`."""
+
+    ids: tuple[str, ...]
+    positions: Array  # (L, 3)
+    offsets: Array  # (L,)
+    scales: Array  # (L,)
+
+    @classmethod
+    def uncalibrated(cls, ids: tuple[str, ...], positions: Array) -> "Anchors":
+        return cls(ids, positions, np.zeros(len(ids)), np.ones(len(ids)))
+
+
+@dataclass(frozen=True, eq=False)
+class RangeLog:
+    """One tag's readings as the radios gave them, sorted by time."""
+
+    times: Array  # (N,)
+    anchors: Array  # (N,) indices into `Anchors`
+    ranges: Array  # (N,)
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """Positions sorted by time: an estimate or the ground truth."""
+
+    times: Array  # (N,)
+    positions: Array  # (N, 3)
+    covariances: "Array | None" = None  # (N, 3, 3)
+
+
+@dataclass(frozen=True, eq=False)
+class Fix:
+    """An estimate and the verdict on it. From a batch, every field gains a leading axis."""
+
+    position: Array  # (3,); unless `valid`, only a best guess, and NaN where there is none
+    covariance: Array  # (3, 3)
+    inliers: Array  # (L,) whether each anchor's latest range agrees with the fix
+    rounds: Any  # int: the consensus rounds that it took
+    valid: Any  # bool
+    reason: Any = ""  # str: why it is not valid
+    time: float = float("nan")  # the stamp of the newest range in it

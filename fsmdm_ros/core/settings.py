@@ -1,0 +1,45 @@
+"""The parameters of the estimator and of the protocol."""
+
+from dataclasses import dataclass
+
+from fsmdm_ros.core.limits import MAX_COORDINATE
+from fsmdm_ros.core.parameters import Settings, parameter
+
+
+@dataclass(frozen=True)
+class EstimatorSettings(Settings):
+    profile: str = parameter(
+        "robust",
+        "robust acquires and tracks; paper is the published Algorithm 1, from cold at every fix",
+        choices=("robust", "paper"),
+    )
+    range_noise: float = parameter(
+        0.1, "rough standard deviation of a good range", unit="m", bounds=(1e-4, 1e3)
+    )
+    height: float | None = parameter(
+        None,
+        "the tag's z, where it is known and constant",
+        kind=float,
+        unit="m",
+        bounds=(-MAX_COORDINATE, MAX_COORDINATE),
+    )
+    side: str = parameter(
+        "below", "which side of nearly coplanar anchors the tag is on", choices=("below", "above")
+    )
+    rounds: int | None = parameter(
+        None,
+        "most rounds for a fix from cold (unset: 40 for robust, 1000 for paper)",
+        kind=int,
+        bounds=(1, 1_000_000),
+    )
+    local_updates: int = parameter(1, "FSMDM iterations a sensor makes a round", bounds=(1, 100))
+
+
+@dataclass(frozen=True)
+class ProtocolSettings(Settings):
+    deadline: float = parameter(
+        0.04, "longest wait for the rest of a round's answers", unit="s", bounds=(0.001, 1.0)
+    )
+    staleness: int = parameter(
+        5, "rounds for which a missing sensor's last answer still counts", bounds=(0, 1000)
+    )

@@ -1,0 +1,1 @@
+"""ROS 2 nodes and their hosting: the only code that imports rclpy."""

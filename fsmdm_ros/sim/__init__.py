@@ -1,0 +1,1 @@
+"""Simulated sites, tags and radios."""
