@@ -1,0 +1,56 @@
+"""The `fsmdm` command. Each subcommand is a module with `add_arguments` and `run`."""
+
+import argparse
+import importlib
+import os
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from fsmdm_ros.core.errors import InputError
+
+COMMANDS = {
+    "sim": "start the nodes on a simulated site (needs ROS)",
+    "run": "start the nodes on your anchors and your driver's ranges (needs ROS)",
+    "sensor": "start the sensor nodes of some anchors, on this host (needs ROS)",
+    "server": "start the server alone, for sensors on other hosts (needs ROS)",
+    "replay": "play a recording through the nodes (needs ROS)",
+    "locate": "turn a recording into a track",
+    "survey": "find anchor positions from the distances between anchors",
+    "calibrate": "find each anchor's range offset and scale",
+    "coverage": "map the error to expect from a layout",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see {self.prog} --help)")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    # The matrices are tiny: BLAS threads would only cost memory and wake-ups.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        return _dispatch(words or ["--help"])
+    except BrokenPipeError:  # the reader, such as `head`, has all that it wants
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except (InputError, OSError) as error:
+        print(f"fsmdm: error: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130
+
+
+def _dispatch(words: list[str]) -> int:
+    parser = _Parser(prog="fsmdm", description="Localize a tag from its ranges to anchors.")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    for name, summary in COMMANDS.items():
+        # An abbreviated flag would stop working once a new flag shares its prefix.
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        if name == words[0]:  # only the chosen command pays for its imports
+            module = importlib.import_module(f"fsmdm_ros.cli.{name}")
+            module.add_arguments(command)
+    args = parser.parse_args(words)
+    return int(module.run(args))

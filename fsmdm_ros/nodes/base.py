@@ -1,0 +1,149 @@
+"""What every node shares: settings as ROS parameters, safe callbacks, quiet logs, stamps."""
+
+import dataclasses
+import time
+from collections.abc import Callable, Collection, Mapping
+from typing import Any
+
+from builtin_interfaces.msg import Time
+from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
+from rclpy.clock import Clock, ClockType
+from rclpy.node import Node
+from rclpy.parameter import Parameter
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+
+from fsmdm_ros.core.errors import InputError
+from fsmdm_ros.core.parameters import SettingsT
+
+LOG_PERIOD = 10.0  # s between two warnings on one subject
+
+
+def best_effort(depth: int = 10) -> QoSProfile:
+    """As a subscription, this matches every publisher."""
+    return QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
+
+
+def reliable(depth: int = 10) -> QoSProfile:
+    """As a publisher, this matches every volatile subscription."""
+    return QoSProfile(depth=depth, reliability=ReliabilityPolicy.RELIABLE)
+
+
+def to_stamp(seconds: float) -> Time:
+    """Round to whole microseconds, which a float64 of today's time still holds exactly."""
+    whole, microseconds = divmod(round(seconds * 1e6), 1_000_000)
+    return Time(sec=whole, nanosec=microseconds * 1000)
+
+
+def to_seconds(stamp: Time) -> float:
+    return float(stamp.sec + stamp.nanosec * 1e-9)
+
+
+class BaseNode(Node):
+    """A node whose parameters come from `Settings` classes and that no callback can kill.
+
+    `values` override parameters, typed or as text. A `light` node has no services and no rosout,
+    so that a thousand can share a process. `options` go to `rclpy.node.Node`.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        values: Mapping[str, Any] | None = None,
+        *,
+        light: bool = False,
+        **options: Any,
+    ) -> None:
+        overrides = {"start_type_description_service": False} if light else {}
+        overrides.update(values or {})
+        super().__init__(
+            name,
+            parameter_overrides=[
+                Parameter(key, value=_ros_value(value)) for key, value in overrides.items()
+            ],
+            enable_rosout=not light,
+            start_parameter_services=not light,
+            **options,
+        )
+        self._quiet_until: dict[str, float] = {}
+
+    def declare_settings(
+        self,
+        kind: type[SettingsT],
+        *,
+        live: Collection[str] = (),
+        on_change: Callable[[SettingsT], object] | None = None,
+    ) -> SettingsT:
+        """Declare `kind`'s fields as parameters and return their values, or raise `InputError`.
+
+        Only the fields in `live` can be set later; `on_change` then gets the new, valid settings.
+        """
+        for name, declared in kind.parameters().items():
+            if not self.has_parameter(name):
+                descriptor = ParameterDescriptor(
+                    description=declared.help,
+                    additional_constraints=declared.accepts,
+                    read_only=name not in live,
+                    dynamic_typing=True,  # users type 1 for 1.0; `Settings` does the checking
+                )
+                self.declare_parameter(name, _ros_value(declared.default), descriptor)
+        settings = kind(**{name: self.get_parameter(name).value for name in kind.parameters()})
+
+        def change(parameters: list[Parameter]) -> SetParametersResult:
+            nonlocal settings
+            changes = {each.name: each.value for each in parameters if each.name in live}
+            if changes and on_change:
+                try:
+                    settings = dataclasses.replace(settings, **changes)
+                except InputError as error:
+                    return SetParametersResult(successful=False, reason=str(error))
+                on_change(settings)
+            return SetParametersResult(successful=True)
+
+        if live:
+            self.add_on_set_parameters_callback(change)
+        return settings
+
+    def guarded(self, callback: Callable[..., object], subject: str) -> Callable[[Any], None]:
+        """Return `callback`, of one argument, with its exceptions turned into a throttled log."""
+
+        def call(argument: Any) -> None:
+            try:
+                callback(argument)
+            except Exception as error:
+                if self.context.ok():
+                    self.warn(subject, f"{subject}: skipped after {type(error).__name__}: {error}")
+
+        return call
+
+    def subscribe(
+        self,
+        kind: type,
+        topic: str,
+        callback: Callable[[Any], object],
+        qos: QoSProfile,
+        **options: Any,
+    ) -> Any:
+        return self.create_subscription(kind, topic, self.guarded(callback, topic), qos, **options)
+
+    def every(self, period: float, callback: Callable[[], object]) -> Any:
+        """Return a guarded timer on the steady clock: ROS time can pause or step back."""
+        call = self.guarded(lambda _: callback(), "timer")
+        return self.create_timer(
+            period, lambda: call(None), clock=Clock(clock_type=ClockType.STEADY_TIME)
+        )
+
+    def now(self) -> float:
+        """ROS time in seconds; follows /clock under `use_sim_time`."""
+        return float(self.get_clock().now().nanoseconds * 1e-9)
+
+    def warn(self, subject: str, text: str, *, period: float = LOG_PERIOD) -> None:
+        """Log at most once a `period` (`math.inf`: once). Subjects must be few: each is kept."""
+        now = time.monotonic()
+        if now >= self._quiet_until.get(subject, now):
+            self._quiet_until[subject] = now + period
+            self.get_logger().warning(text)
+
+
+def _ros_value(value: Any) -> Any:
+    # ROS cannot tell the type of an empty list; `Settings` reads "" as one.
+    return (list(value) or "") if isinstance(value, tuple | list) else value

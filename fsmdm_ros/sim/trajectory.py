@@ -1,0 +1,41 @@
+"""A closed, curved 3D route, to be travelled at constant speed."""
+
+import numpy as np
+
+from fsmdm_ros.core.records import Array
+
+_FILL = np.array([0.7, 0.7, 0.35])  # how much of the anchors' bounding box the route spans
+_FLAT = 0.1  # anchors this much lower than wide are taken to hang from a ceiling
+_HEADROOM = 1.5  # m from such a ceiling down to the route
+
+
+class Route:
+    """A trefoil knot: it turns, climbs and sinks, and never stops or reverses in plan view."""
+
+    def __init__(self, centre: Array, reach: Array) -> None:
+        self._centre, self._reach = centre, reach
+        self._phases = np.linspace(0, 2 * np.pi, 8193)
+        steps = np.linalg.norm(np.diff(self._point(self._phases), axis=0), axis=-1)
+        self._travelled = np.concatenate([[0], np.cumsum(steps)])
+        self.length = float(self._travelled[-1])
+
+    @classmethod
+    def among(cls, anchors: Array, height: float | None = None) -> "Route":
+        low, high = anchors.min(axis=0), anchors.max(axis=0)
+        centre, reach = (low + high) / 2, _FILL * (high - low) / 2
+        if height is not None:
+            centre[2], reach[2] = height, 0.0
+        elif high[2] - low[2] < _FLAT * np.max(high - low):
+            centre[2], reach[2] = low[2] - _HEADROOM, _HEADROOM / 4
+        return cls(centre, reach)
+
+    def at(self, travelled: Array) -> tuple[Array, Array]:
+        """The positions (..., 3) and headings (...) after `travelled` metres."""
+        phases = np.interp(travelled % self.length, self._travelled, self._phases)
+        ahead = self._point(phases + 1e-4) - self._point(phases - 1e-4)
+        return self._point(phases), np.arctan2(ahead[..., 1], ahead[..., 0])
+
+    def _point(self, phase: Array) -> Array:
+        x = (np.sin(phase) + 2 * np.sin(2 * phase)) / 3
+        y = (np.cos(phase) - 2 * np.cos(2 * phase)) / 3
+        return self._centre + self._reach * np.stack([x, y, -np.sin(3 * phase)], axis=-1)
