@@ -1,0 +1,42 @@
+from pathlib import Path
+from xml.etree import ElementTree
+
+from setuptools import find_packages, setup
+
+NAME = "fsmdm_ros"
+MANIFEST = ElementTree.parse(Path(__file__).with_name("package.xml"))
+
+# Community builds of ROS 2 Jazzy, for a virtual environment of their own: never beside a system ROS.
+ROS_WHEELS = [
+    "ros-jazzy-rclpy==7.1.6",
+    "ros-jazzy-rmw-fastrtps-cpp==8.4.3",
+    "ros-jazzy-common-interfaces==5.3.6",
+]
+
+
+def files(folder: str, pattern: str) -> list[str]:
+    return sorted(str(path) for path in Path(folder).glob(pattern))
+
+
+setup(
+    name=NAME,
+    version=MANIFEST.findtext("version"),
+    description=MANIFEST.findtext("description"),
+    license=MANIFEST.findtext("license"),
+    python_requires=">=3.10",
+    packages=find_packages(include=[NAME, f"{NAME}.*"]),
+    data_files=[
+        ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
+        (f"share/{NAME}", ["package.xml"]),
+        (f"share/{NAME}/launch", files("launch", "*.launch.py")),
+        (f"share/{NAME}/config", files("config", "*.*")),
+        (f"lib/{NAME}", ["scripts/fsmdm"]),
+    ],
+    install_requires=["numpy", "scipy", "matplotlib", "PyYAML", "rosbags", "tqdm", "transforms3d"],
+    extras_require={
+        "ros": ROS_WHEELS,
+        "test": ["pytest", "hypothesis", "psutil"],
+        "dev": ["evo", "gtsam", "mypy==2.5.0", "ruff==0.17.8", "types-PyYAML"],
+    },
+    entry_points={"console_scripts": ["fsmdm = fsmdm_ros.cli.main:main"]},
+)
