@@ -13,6 +13,7 @@ from fsmdm_ros.core.errors import InputError
 from fsmdm_ros.core.ids import IdIndex
 from fsmdm_ros.core.parameters import parameter
 from fsmdm_ros.core.records import Anchors, Array, RangeLog
+from fsmdm_ros.io.bags import is_bag, read_bag
 from fsmdm_ros.io.columns import Table, unescape_id
 from fsmdm_ros.io.drivers import DriverSettings
 from fsmdm_ros.io.headings import columns_named
@@ -28,7 +29,9 @@ _log = logging.getLogger(__name__)
 class LogSettings(DriverSettings):
     """How to read a recording. The driver's parameters apply to bags."""
 
-    tag: str | None = parameter(None, "which tag to read, of several in the recording", kind=str)
+    message_path: str | None = parameter(
+        None, "a folder with the driver's .msg files, for a bag that lacks them", kind=str
+    )
     skip_unknown: bool = parameter(
         False, "drop a CSV log's ranges to anchors that are not in the anchors file"
     )
@@ -40,7 +43,11 @@ def read_ranges(
     """Read the usable ranges. What is dropped, and what looks wrong, is logged as a warning."""
     settings = settings or LogSettings()
     dropped: Counter[str] = Counter()
-    log = _tidy(_read_csv(path, anchors, settings, dropped), dropped)
+    if is_bag(Path(path)):
+        log = read_bag(Path(path), anchors, settings, settings.message_path, dropped)
+    else:
+        log = _read_csv(path, anchors, settings, dropped)
+    log = _tidy(log, dropped)
     if not len(log.times):
         raise InputError(
             f"{path} holds no usable range ({readings.describe_drops(dropped) or 'none at all'}): "
@@ -58,7 +65,7 @@ def _read_csv(
 ) -> RangeLog:
     table = read_table(path, ("time", "anchor", "range"), ("time",))
     rows = _rows_of_tag(table, settings.tag)
-    index = IdIndex(anchors.ids)
+    index = IdIndex(anchors.ids, hex_text=bool(settings.hex_ids))
     unit = settings.range_unit or ""
     if all(columns_named(name, table.headings) for name in ("anchor", "range")):
         times, ranges = table.times(), table.lengths("range", missing=np.nan, unit=unit)
