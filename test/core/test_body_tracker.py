@@ -1,0 +1,135 @@
+import numpy as np
+import pytest
+from transforms3d.euler import euler2mat
+
+from fsmdm_ros.core.body import BodySettings, wrap
+from fsmdm_ros.core.body_tracker import BodyTracker
+
+FRONT, REAR = np.array([0.5, 0, 0.4]), np.array([-0.5, 0, 0.4])
+COVARIANCE = 0.03**2 * np.eye(3)
+ODOM_ORIGIN, ODOM_YAW = np.array([3.0, -2.0, 0.0]), 2.0
+
+
+def truth(time):
+    """Round a circle of 2 m at 1 m/s, through the wrap of the yaw."""
+    yaw = 2.5 + time / 2
+    return 2 * np.array([np.sin(yaw), -np.cos(yaw), 0]), yaw
+
+
+def add_fix(tracker, tag, time, error=0.0):
+    position, yaw = truth(time)
+    tracker.add_fix(
+        tag, time, position + euler2mat(0, 0, yaw) @ tracker.arms[tag] + error, COVARIANCE
+    )
+    return tracker.updates()
+
+
+def add_odometry(tracker, time, origin=ODOM_ORIGIN, turn=ODOM_YAW):
+    position, yaw = truth(time)
+    in_odom = euler2mat(0, 0, -turn) @ (position - origin)
+    tracker.add_odometry(time, in_odom, euler2mat(0, 0, yaw - turn), np.array([1e6, np.inf, 0]))
+    return tracker.updates()
+
+
+def assert_true_poses(updates, tolerance):
+    assert updates
+    for update in updates:
+        position, yaw = truth(update.time)
+        assert update.pose.has_heading
+        assert update.pose.position == pytest.approx(position, abs=tolerance)
+        assert abs(wrap(update.pose.angles[2] - yaw)) < tolerance
+
+
+def two_tags(**values):
+    return BodyTracker(BodySettings(tag_positions=[*FRONT, *REAR], **values), ("front", "rear"))
+
+
+@pytest.mark.parametrize(("period", "lag"), [(0.1, 0.0), (0.1, 0.05), (1.0, 0.0), (0.01, 0.003)])
+def test_each_fix_of_the_first_tag_gives_one_pose_whatever_the_others_stamps(period, lag):
+    tracker, updates = two_tags(), []
+    times = period * np.arange(30)
+    for time in times:
+        for tag, stamp in ("front", time), ("front", time), ("rear", time + lag):
+            updates += add_fix(tracker, tag, stamp)
+    assert [update.time for update in updates] == list(times)
+    assert_true_poses(updates[1:], 0.002)
+
+
+@pytest.mark.parametrize("silent", ["front", "rear"])
+def test_a_silent_tag_costs_the_heading_unless_odometry_carries_it(silent):
+    for tracker, keeps_heading in (two_tags(), False), (two_tags(odom_topic="odom"), True):
+        updates = []
+        for time in np.arange(40) / 10:
+            if keeps_heading:
+                updates += add_odometry(tracker, time)
+            for tag in tracker.arms:
+                if tag != silent or time < 2:
+                    updates += add_fix(tracker, tag, time)
+        assert len(updates) == 40
+        assert f"no fix of tag {silent}" in updates[-1].problem
+        assert updates[-1].pose.has_heading == keeps_heading
+        if keeps_heading:
+            assert_true_poses(updates[1:], 0.002)
+
+
+def test_fixes_that_contradict_the_layout_give_no_pose_and_a_looping_bag_starts_again():
+    tracker = two_tags()
+    add_fix(tracker, "rear", 49.9), add_fix(tracker, "front", 49.9)
+    add_fix(tracker, "rear", 50.0)
+    [update] = add_fix(tracker, "front", 50.0, error=2.0)
+    assert update.pose is None
+    assert "check tag_positions" in update.problem
+    updates = [
+        u for time in (0.0, 0.1) for tag in tracker.arms for u in add_fix(tracker, tag, time)
+    ]
+    assert_true_poses(updates[1:], 0.002)
+
+
+def test_an_imu_is_turned_by_its_mounting_and_the_yaw_offset():
+    mounting = [np.pi, 0, np.pi / 2]
+    settings = BodySettings(
+        tag_positions=list(FRONT), imu_topic="imu", imu_mounting=mounting, yaw_offset=0.7
+    )
+    tracker, updates = BodyTracker(settings, ()), []
+    for step in range(150):  # the IMU lags the fixes, and is never stamped with them
+        time = step / 50 - 0.05
+        reading = euler2mat(0, 0, truth(time)[1] - 0.7) @ euler2mat(*mounting)
+        tracker.add_imu(time, reading, np.zeros(3))
+        updates += add_fix(tracker, "", step / 50) if step % 5 == 0 else tracker.updates()
+    assert len(updates) == 30
+    assert_true_poses(updates, 1e-6)
+    assert updates[-1].pose.covariance[5, 5] == pytest.approx(settings.orientation_noise**2)
+
+
+def test_an_imu_on_another_clock_gives_no_heading_and_is_named():
+    tracker = BodyTracker(BodySettings(tag_positions="1,0,0", imu_topic="/imu", yaw_offset=0), ())
+    tracker.add_imu(100.0, np.eye(3), np.zeros(3))
+    [update] = add_fix(tracker, "", 1.0)
+    assert not update.pose.has_heading
+    assert "/imu is stamped +99.0 s from the fixes" in update.problem
+
+
+def test_the_odometrys_yaw_is_learnt_by_driving_and_again_after_it_resets():
+    rng = np.random.default_rng(1)
+    tracker = BodyTracker(BodySettings(tag_positions=list(FRONT), odom_topic="odom"), ())
+    for start, origin, turn in (0, ODOM_ORIGIN, ODOM_YAW), (10, np.array([-4.0, 1, 0]), -1.0):
+        updates = []
+        for time in start + np.arange(100) / 10:
+            add_odometry(tracker, time, origin, turn)
+            updates += add_fix(tracker, "", time, rng.normal(0, 0.03, 3))
+        assert "drive a metre" in updates[1].problem
+        assert updates[1].map_to_odom is None
+        assert_true_poses(updates[20:], 0.12)
+        translation, yaw = updates[-1].map_to_odom
+        assert yaw == pytest.approx(turn, abs=0.02)
+        assert translation == pytest.approx(origin, abs=0.15)
+
+
+def test_standing_still_teaches_no_heading():
+    rng = np.random.default_rng(2)
+    tracker = BodyTracker(BodySettings(tag_positions=list(FRONT), odom_topic="odom"), ())
+    for time in np.arange(200) / 10:
+        tracker.add_odometry(time, np.zeros(3), np.eye(3), np.zeros(3))
+        tracker.add_fix("", time, rng.normal(0, 0.1, 3), COVARIANCE)
+        [update] = tracker.updates()
+        assert not update.pose.has_heading
