@@ -129,10 +129,8 @@ def _define(typestore: Any, name: str, bag: Path, message_path: str | None) -> N
             "or give --message-path the folder with its .msg files"
         )
     with open_text(found, MAX_YAML_BYTES) as file:
-        types = get_types_from_msg(file.read(), name)
-    typestore.register(types)
-    for _, (_, detail) in types[name][1]:
-        nested = detail if isinstance(detail, str) else detail[0]
-        nested = nested if isinstance(nested, str) else nested[1]  # an array's element
-        if isinstance(nested, str) and "/" in nested:
-            _define(typestore, nested, bag, message_path)
+        typestore.register(get_types_from_msg(file.read(), name))
+    for _, field in typestore.fielddefs[name][1]:
+        kind, detail = field[1][0] if field[0].name in ("ARRAY", "SEQUENCE") else field
+        if kind.name == "NAME":
+            _define(typestore, detail, bag, message_path)

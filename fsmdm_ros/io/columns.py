@@ -99,11 +99,8 @@ class Table:
         return self._numbers(column, _ONE, missing)
 
     def lengths(self, column: Column, *, missing: float | None = None, unit: str = "") -> Array:
-        """Like `numbers`, in metres. `unit` is what the user says of a heading that has none."""
+        """Like `numbers`, in metres. `unit` applies where the heading states none."""
         factor = self._factor(column, METRES, "m, cm, mm, ft or in")
-        if factor and unit and factor != METRES[unit]:
-            heading = self.headings[self.position(column)].text
-            raise InputError(f"{self.source}: {heading!r} is not in {unit}: unset range_unit")
         return self._numbers(column, factor or METRES[unit or "m"], missing)
 
     def times(self) -> Array:

@@ -41,7 +41,7 @@ class _Timeline:
     steps: int = 0
 
     def refuses(self, stamp: float, arrival: float) -> str | None:
-        """One stray stamp is dropped, but a run of them is a looping bag or a clock that was set."""
+        """A stray stamp is dropped, but a run of them is a looping bag or a clock that was set."""
         if stamp == self.stamp:
             return readings.DUPLICATE
         if self.stamp - LATE_WINDOW <= stamp < self.stamp:

@@ -93,7 +93,7 @@ def _rows_of_tag(table: Table, tag: str | None) -> Array:
     """Which rows are the wanted tag's."""
     if not table.has("tag"):
         if tag:
-            raise InputError(f"{table.source} has no tag column: leave out --tag")
+            _log.warning(f"{table.source} has no tag column: every row is taken as {tag!r}")
         return np.ones(table.length, bool)
     tags = table.ids("tag")
     present = sorted(set(tags))

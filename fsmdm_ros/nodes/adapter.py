@@ -139,7 +139,7 @@ class AdapterNode(BaseNode):
             topics = (topic for topic, _ in self.get_topic_names_and_types())
             similar = [t for t in topics if t.endswith(ending) and t not in self._sources]
             hint = f" (did you mean {similar[0]}?)" if similar else ""
-            return f"nothing publishes {self._topics.text}: start the driver, or set driver_topic{hint}"
+            return f"nothing publishes {self._topics.text}{hint}: start it, or set driver_topic"
         if self.now() == 0:
             return "use_sim_time is set, but there is no /clock: play the bag with --clock"
         drops = describe_drops(self._intake.dropped)
