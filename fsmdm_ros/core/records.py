@@ -52,4 +52,9 @@ class Fix:
     rounds: Any  # int: the consensus rounds that it took
     valid: Any  # bool
     reason: Any = ""  # str: why it is not valid
-    time: float = float("nan")  # the stamp of the newest range in it
+    time: Any = float("nan")  # float: the stamp of the newest range in it
+
+    @classmethod
+    def none(cls, anchors: int, reason: str, time: float = float("nan")) -> "Fix":
+        nowhere = np.full((3, 3), np.nan)
+        return cls(nowhere[0], nowhere, np.zeros(anchors, bool), 0, False, reason, time)

@@ -43,3 +43,22 @@ class ProtocolSettings(Settings):
     staleness: int = parameter(
         5, "rounds for which a missing sensor's last answer still counts", bounds=(0, 1000)
     )
+
+
+@dataclass(frozen=True)
+class Mechanisms:
+    """Parts of the robust profile that the ablation benchmark turns off, one at a time."""
+
+    many_candidates: bool = True
+    fsmdm_rounds: bool = True
+    local_reweighting: bool = True
+    refinement: bool = True
+    blocked_paths: bool = True
+    learned_noise: bool = True
+    link_memory: bool = True
+    common_offset: bool = True
+    motion_bank: bool = True
+    audits: bool = True
+
+
+EVERY_MECHANISM = Mechanisms()

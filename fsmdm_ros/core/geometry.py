@@ -1,0 +1,88 @@
+"""What a layout of anchors allows: its size, whether it fixes a position, and its mirror plane."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fsmdm_ros.core.errors import InputError
+from fsmdm_ros.core.records import Array
+from fsmdm_ros.core.vectors import norm
+
+_COLLINEAR = 1e-3  # spread across the line, over spread along it
+_FLAT = 0.15  # spread across the plane, over the narrower spread within it
+_STEEPEST_FLOOR = 0.5  # cosine; a steeper plane is a wall, and has no "below"
+
+COLLINEAR = "the anchors are collinear, so no fix exists"
+TOO_FEW = "too few anchors have a recent range"
+
+
+def free_axes(height: float | None) -> Array:
+    """1 for each coordinate that is to be estimated, 0 for a known height."""
+    return np.array([1.0, 1.0, float(height is None)])
+
+
+def anchors_needed(height: float | None) -> int:
+    """One more than the unknowns: with fewer, a mirror image fits as well as the tag."""
+    return 4 if height is None else 3
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    centre: Array  # (3,)
+    radius: float  # m; holds most of the anchors
+    axes: Array  # (3, 3) principal directions as rows, widest first; the last one points up
+    spreads: Array  # (3,) standard deviations along them
+    height: float | None
+
+    @classmethod
+    def of(cls, anchors: Array, height: float | None) -> "Layout":
+        # Medians first, so that one absurd position does not set the scale of the site.
+        distances = norm(anchors - np.median(anchors, axis=0))
+        anchors = anchors[distances <= 100 * np.median(distances) + 1.0]
+        centre = anchors.mean(axis=0)
+        offsets = (anchors - centre) * free_axes(height)
+        variances, vectors = np.linalg.eigh(offsets.T @ offsets / len(anchors))
+        axes = vectors.T[::-1] * np.where(vectors[2, 0] < 0, -1.0, 1.0)
+        spreads = np.sqrt(np.maximum(variances[::-1], 0.0))
+        if height is not None:
+            centre[2] = height
+        return cls(centre, max(float(norm(spreads)), 1e-3), axes, spreads, height)
+
+    @property
+    def collinear(self) -> bool:
+        return bool(self.spreads[1] <= _COLLINEAR * self.spreads[0] + 1e-6)
+
+    @property
+    def flat(self) -> bool:
+        """Whether the anchors are so near one floor or ceiling that a mirror image competes."""
+        thin = self.spreads[2] <= _FLAT * self.spreads[1]
+        return bool(self.height is None and thin and self.axes[2, 2] >= _STEEPEST_FLOOR)
+
+    @property
+    def normal(self) -> Array:
+        """The direction in which a mirror image lies."""
+        return self.axes[2 if self.height is None else 1]
+
+    def elevation(self, points: Array) -> Array:
+        return (points - self.centre) @ self.normal
+
+    def mirror(self, points: Array) -> Array:
+        return points - 2 * self.elevation(points)[..., None] * self.normal
+
+
+def check_layout(positions: Array, height: float | None) -> None:
+    """Raise `InputError` unless these anchors can fix a position."""
+    needed = anchors_needed(height)
+    if len(positions) < needed:
+        cure = "add anchors" + (", or give the tag's height" if len(positions) == 3 else "")
+        raise InputError(f"too few anchors: {len(positions)} given and {needed} needed; {cure}")
+    if Layout.of(positions, height).collinear:
+        raise InputError(f"{COLLINEAR}: move one of them off the line")
+
+
+def flat_layout_note(side: str) -> str:
+    other = "above" if side == "below" else "below"
+    return (
+        f"the anchors are nearly coplanar: taking the tag to be {side} them "
+        f"(set side to {other}, or give the height, if it is not)"
+    )
