@@ -1,0 +1,206 @@
+"""Fit a layout to anchor-to-anchor distances, some of them wrong.
+
+The cost of a layout is the sum of its squared, noise-scaled distance errors, each capped at
+`GATE`^2. It has many local minima, so the search starts from several embeddings of the graph,
+narrows a Cauchy loss from each, and then tries every anchor in the other places that it fits.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.sparse.csgraph import shortest_path
+
+from fsmdm_ros.core.records import Array
+from fsmdm_ros.core.vectors import norm, polar
+from fsmdm_ros.site import frames
+
+GATE = 4.0  # standard deviations past which a distance is wrong
+_STARTS = 8
+_SEATS = 48  # minimal sets of links tried for each anchor
+_RETRIALS = 8  # rejected links that get a second hearing
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    pairs: Array  # (M, 2) anchor indices
+    lengths: Array  # (M,)
+    shares: Array  # (M,) a pair whose readings disagree has several links, sharing one vote
+    known: Array  # (L, 3) given coordinates, NaN for the rest
+    noise: float
+
+    def only(self, links: Array) -> "Network":
+        """The same anchors with just these links, each at full weight."""
+        lengths = self.lengths[links]
+        return replace(self, pairs=self.pairs[links], lengths=lengths, shares=np.ones(len(lengths)))
+
+    def errors(self, positions: Array) -> Array:
+        return self.lengths - separations(positions, self.pairs)
+
+    def cost(self, positions: Array) -> float:
+        return float(_capped(self.errors(positions) / self.noise) @ self.shares)
+
+    def jacobian(self, positions: Array) -> Array:
+        """How each distance changes with each coordinate that is not known: (M, free)."""
+        links = np.arange(len(self.pairs))
+        directions = _directions(positions, self.pairs)
+        full = np.zeros((len(links), *positions.shape))
+        full[links, self.pairs[:, 0]] = directions
+        full[links, self.pairs[:, 1]] = -directions
+        return full[:, np.isnan(self.known)]
+
+
+def separations(positions: Array, pairs: Array) -> Array:
+    return norm(positions[pairs[:, 0]] - positions[pairs[:, 1]])
+
+
+def adjust(network: Network, start: Array, width: float = 1e9, steps: int = 60) -> Array:
+    """Levenberg-Marquardt on a Cauchy loss of this `width`; by default, least squares."""
+
+    def loss(positions: Array) -> float:
+        return float(np.log1p((network.errors(positions) / width) ** 2) @ network.shares)
+
+    free = np.isnan(network.known)
+    positions = np.where(free, start, network.known)
+    columns = (3 * network.pairs[:, :, None] + np.arange(3)).reshape(-1, 6)
+    cells = (columns[:, :, None] * free.size + columns[:, None, :]).ravel()
+    unknowns = np.flatnonzero(free)
+    current, damping = loss(positions), 1e-3
+    for _ in range(steps):
+        errors, directions = network.errors(positions), _directions(positions, network.pairs)
+        rows = np.hstack([directions, -directions])
+        weighted = rows * (network.shares / (1 + (errors / width) ** 2))[:, None]
+        gradient = np.bincount(columns.ravel(), (weighted * errors[:, None]).ravel(), free.size)
+        normal = np.bincount(cells, (weighted[:, :, None] * rows[:, None]).ravel(), free.size**2)
+        normal = normal.reshape(free.size, -1)[np.ix_(unknowns, unknowns)]
+        while True:
+            moved = positions.copy()
+            moved[free] += np.linalg.solve(
+                normal + damping * np.eye(len(unknowns)), gradient[unknowns]
+            )
+            lowered = loss(moved)
+            if lowered <= current or damping > 1e6:
+                break
+            damping *= 8
+        settled = current - lowered <= 1e-4 * current
+        positions, current, damping = moved, lowered, max(damping / 4, 1e-6)
+        if settled:
+            break
+    return positions
+
+
+def settle(network: Network, start: Array) -> Array:
+    """The nearest layout that is a least-squares fit to the distances it agrees with."""
+    positions = adjust(network, start, 2 * network.noise, steps=20)
+    return adjust(network.only(agreeing(network, positions)), positions)
+
+
+def agreeing(network: Network, positions: Array) -> Array:
+    return np.abs(network.errors(positions)) < GATE * network.noise
+
+
+def search(network: Network, rng: np.random.Generator) -> list[Array]:
+    """Return the local minima found, the best first."""
+    found = [_anneal(network, start) for start in _embeddings(network, _odd_links(network), rng)]
+    for _ in range(len(network.known)):
+        best = min(found, key=network.cost)
+        found += _variations(network, best, rng)
+        if min(map(network.cost, found)) > network.cost(best) - 1:
+            break
+    return sorted(found, key=network.cost)
+
+
+def _variations(network: Network, best: Array, rng: np.random.Generator) -> Iterator[Array]:
+    """Minima near `best`: unfolded, with an anchor elsewhere, or with another link to blame."""
+    errors, good = network.errors(best), agreeing(network, best)
+    for start in _embeddings(network, ~good * np.where(errors < 0, 1.0, 0.3), rng):
+        yield _anneal(network, start)
+    for anchor in np.flatnonzero(np.isnan(network.known[:, 0])):
+        if (moved := _reseat(network, best, anchor, rng)) is not None:
+            moved = settle(network, adjust(network, moved, 6 * network.noise, steps=8))
+            best = min(best, moved, key=network.cost)
+            yield moved
+    rejected = np.flatnonzero(~good)
+    for link in rejected[np.argsort(np.abs(errors[rejected]))[:_RETRIALS]]:
+        insisting = replace(network, shares=network.shares + 20 * (np.arange(len(good)) == link))
+        yield settle(network, adjust(insisting, best, abs(errors[link]) / 4, steps=12))
+
+
+def _anneal(network: Network, positions: Array) -> Array:
+    width = 0.2 * float(np.median(network.lengths))
+    while width > 3 * network.noise:
+        positions = adjust(network, positions, width, steps=12)
+        width /= 2.5
+    return settle(network, positions)
+
+
+def _odd_links(network: Network) -> Array:
+    """The share of each link's triangles that cannot close."""
+    count = len(network.known)
+    lengths = np.full((count, count), np.nan)
+    lengths[tuple(network.pairs.T)] = lengths[tuple(network.pairs.T[::-1])] = network.lengths
+    sides = np.stack([*lengths[network.pairs.T], np.tile(network.lengths[:, None], count)])
+    gaps = 2 * sides.max(axis=0) - sides.sum(axis=0)
+    return (gaps > GATE * network.noise).sum(axis=1) / np.maximum(np.isfinite(gaps).sum(axis=1), 1)
+
+
+def _embeddings(network: Network, doubts: Array, rng: np.random.Generator) -> Iterator[Array]:
+    """Classical scaling of shortest paths. One wrong, short link folds the whole embedding, so
+    the paths shun each link with a chance that grows with its doubt, from 0 to 1."""
+    known, count = network.known, len(network.known)
+    placed, given = np.flatnonzero(np.isfinite(known[:, 0])), np.isfinite(known[:, 2])
+    typical = float(np.median(network.lengths))
+    for attempt in range(_STARTS):
+        stretched = rng.random(len(network.lengths)) < 2 * doubts + 0.2 * attempt / _STARTS
+        graph = np.zeros((count, count))
+        graph[tuple(network.pairs.T)] = network.lengths + 3 * typical * stretched
+        graph[np.ix_(placed, placed)] = np.linalg.norm(known[placed, None] - known[placed], axis=2)
+        squares = shortest_path(graph, directed=False) ** 2
+        squares[np.isinf(squares)] = typical**2
+        centring = np.eye(count) - 1 / count
+        values, vectors = np.linalg.eigh(-0.5 * centring @ squares @ centring)
+        positions = vectors[:, :-4:-1] * np.sqrt(np.abs(values[:-4:-1]))
+        if attempt % 2:  # most sites are flat, and their third axis is an artefact of the paths
+            positions[:, 2] = rng.normal(0, 0.1 * typical, count)
+            positions[:, 2] += np.median(known[given, 2]) if given.any() else 0
+        else:
+            positions = frames.level(positions * [1, 1, rng.choice([-1, 1])], known)
+        if len(placed):
+            positions[:, :2] = frames.align(positions[:, :2], known[:, :2], placed)
+        yield positions
+
+
+def _reseat(
+    network: Network, positions: Array, anchor: int, rng: np.random.Generator
+) -> "Array | None":
+    """The layout with one anchor moved to the next best place for it, if there is a fair one."""
+    links = (network.pairs == anchor).any(axis=1)
+    neighbours = positions[network.pairs[links].sum(axis=1) - anchor]
+    lengths, free = network.lengths[links], np.isnan(network.known[anchor])
+    chosen = np.argsort(rng.random((_SEATS, len(lengths))), axis=1)[:, : free.sum()]
+    seats = positions[anchor] + free * rng.normal(0, np.median(lengths), (_SEATS, 3))
+    for _ in range(12):
+        distances, directions = polar(seats[:, None] - neighbours[chosen])
+        rows = (free * directions).transpose(0, 2, 1)
+        normal = rows @ rows.transpose(0, 2, 1) + 1e-3 * np.eye(3)
+        seats += np.linalg.solve(normal, rows @ (lengths[chosen] - distances)[..., None])[..., 0]
+
+    seats = np.vstack([positions[anchor], seats])
+    errors = lengths - norm(seats[:, None] - neighbours)
+    # The neighbours have bent to suit the present seat, so judge the others leniently.
+    costs = _capped(errors / (3 * network.noise)) @ network.shares[links]
+    elsewhere = norm(seats - seats[0]) > 3 * GATE * network.noise
+    fair = np.flatnonzero(elsewhere & (costs < costs[0] + GATE**2))
+    if not len(fair):
+        return None
+    moved = positions.copy()
+    moved[anchor] = seats[fair[np.argmin(costs[fair])]]
+    return moved
+
+
+def _directions(positions: Array, pairs: Array) -> Array:
+    return polar(positions[pairs[:, 0]] - positions[pairs[:, 1]])[1]
+
+
+def _capped(scaled: Array) -> Array:
+    return np.minimum(scaled**2, GATE**2)

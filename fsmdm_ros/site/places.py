@@ -1,0 +1,83 @@
+"""Boil a recording down to a few dozen places, with one typical reading per anchor at each.
+
+Multipath belongs to the place, so a thousand readings from one spot are worth about one.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fsmdm_ros.core.records import Array, RangeLog
+from fsmdm_ros.core.vectors import norm
+
+_MOST_PLACES = 80
+_LEAST_READINGS = 3
+_MOST_MOMENTS = 400
+_HALF_WINDOW = 0.5  # s over which a range changes about linearly
+
+
+@dataclass(frozen=True, eq=False)
+class Places:
+    positions: Array  # (P, 3)
+    readings: Array  # (P, L) NaN where the anchor was not heard
+    free: Array  # (3,) 1 for each coordinate of the positions that is only a guess
+
+
+def known_places(log: RangeLog, truth: Array, anchors: Array, spacing: float) -> Places:
+    """Group the readings by where the tag was: `truth` (N, 3), with NaN where that is unknown."""
+    known = np.isfinite(truth).all(axis=1)
+    heard, ranges, truth = log.anchors[known], log.ranges[known], truth[known]
+    centres, groups = _spread_out(truth, spacing)
+    errors = ranges - norm(truth - anchors[heard])
+    positions = np.array([truth[groups == group].mean(axis=0) for group in range(len(centres))])
+    readings = norm(positions[:, None] - anchors)
+    for group, row in enumerate(readings):
+        here, errors_here = heard[groups == group], errors[groups == group]
+        enough = np.bincount(here, minlength=len(anchors)) >= _LEAST_READINGS
+        row[~enough] = np.nan
+        row[enough] += [np.median(errors_here[here == anchor]) for anchor in np.flatnonzero(enough)]
+    return Places(positions, readings, np.zeros(3))
+
+
+def simultaneous_readings(log: RangeLog, count: int, needed: int, spacing: float) -> Array:
+    """(P, L) ranges at single moments, as unlike each other as the recording allows.
+
+    Only moments at which `needed` of the `count` anchors were heard are kept.
+    """
+    moments = np.unique(log.times[:: 1 + len(log.times) // _MOST_MOMENTS])
+    readings = np.full((len(moments), count), np.nan)
+    for anchor in np.unique(log.anchors):
+        times, ranges = log.times[log.anchors == anchor], log.ranges[log.anchors == anchor]
+        if len(times) >= _LEAST_READINGS:
+            reach = max(_HALF_WINDOW, 1.6 * float(np.median(np.diff(times))))
+            starts, ends = np.searchsorted(times, [moments - reach, moments + reach])
+            for row in np.flatnonzero(ends - starts >= _LEAST_READINGS):
+                window = slice(starts[row], ends[row])
+                readings[row, anchor] = _value_at_zero(times[window] - moments[row], ranges[window])
+    readings = readings[np.isfinite(readings).sum(axis=1) >= needed]
+    if not len(readings):
+        return readings
+    # The medians of neighbours in time, so that the choice does not seek out gross errors.
+    padded = np.pad(np.nan_to_num(readings), ((1, 1), (0, 0)), "reflect")
+    steady = np.median([padded[:-2], padded[1:-1], padded[2:]], axis=0)
+    return readings[_spread_out(steady / np.sqrt(count), spacing)[0]]
+
+
+def _value_at_zero(times: Array, values: Array) -> float:
+    """From a line through the median slope, so gross errors do not count. Never extrapolates."""
+    if not times[0] <= 0 <= times[-1]:
+        return np.nan
+    half = (len(times) + 1) // 2
+    slopes = (values[half:] - values[:-half]) / np.maximum(times[half:] - times[:-half], 1e-6)
+    return float(np.median(values - np.median(slopes) * times))
+
+
+def _spread_out(points: Array, spacing: float) -> tuple[list[int], Array]:
+    """Choose points far from each other. Return them, and each point's nearest among them."""
+    chosen, groups, gaps = [0], np.zeros(len(points), int), norm(points - points[0])
+    while len(chosen) < _MOST_PLACES and gaps.max() > spacing:
+        chosen.append(int(gaps.argmax()))
+        distances = norm(points - points[chosen[-1]])
+        groups[distances < gaps] = len(chosen) - 1
+        gaps = np.minimum(gaps, distances)
+    return chosen, groups

@@ -1,0 +1,292 @@
+"""Anchor positions, and how sure they are, from the distances between the anchors."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.stats import chi2
+
+from fsmdm_ros.core.errors import InputError
+from fsmdm_ros.core.parameters import Settings, parameter
+from fsmdm_ros.core.records import Array
+from fsmdm_ros.site import frames
+from fsmdm_ros.site.network import GATE, Network, adjust, agreeing, search, separations, settle
+from fsmdm_ros.site.rigidity import loose_anchors
+
+MAX_SURVEYED = 250  # the adjustment is dense, and its time grows with the cube of this
+_RIVAL_COST = 9.0  # a layout that costs only this much more than the best is not ruled out
+_RESAMPLES = 60
+
+
+@dataclass(frozen=True)
+class SurveySettings(Settings):
+    range_noise: float = parameter(
+        0.1, "rough standard deviation of a good distance", unit="m", bounds=(1e-4, 1e3)
+    )
+    corners: tuple[str, ...] = parameter(
+        (),
+        "three anchors that run anticlockwise seen from above: the origin, one on +x, and one "
+        "on the +y side (unset: the first three by id that are not in a line)",
+    )
+    flip: bool = parameter(False, "turn the layout upside down, where no height says which way up")
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    positions: Array  # (L, 3)
+    sigmas: Array  # (L, 3) standard deviations
+    noise: float  # of a good distance, as the fit found it
+    errors: Array  # (M,) each reading less the fitted distance
+    suspects: Array  # (M,) the readings that were left out
+    notes: list[str]  # what was assumed
+
+
+def survey(
+    ids: tuple[str, ...],
+    pairs: Array,
+    readings: Array,
+    known: "Array | None" = None,
+    settings: SurveySettings = SurveySettings(),
+) -> Survey:
+    """Survey from `readings` (M,) between the anchors `pairs` (M, 2), indices into `ids`.
+
+    A row of `known` (L, 3) is a position, a height after two NaNs, or three NaNs.
+    """
+    known = np.full((len(ids), 3), np.nan) if known is None else known
+    if not 3 <= len(ids) <= MAX_SURVEYED:
+        raise InputError(
+            f"the distances name {len(ids)} anchors, and a survey takes 3 to {MAX_SURVEYED}: "
+            "survey a larger site in parts, and tie them together with --known"
+        )
+    corners = _named_corners(ids, settings.corners)
+    rng = np.random.default_rng(0)
+    network = Network(*_links(pairs, readings, settings.range_noise), known, settings.range_noise)
+    _require_rigid(ids, network, "")
+    network, (positions, *rivals) = _search_with_noise(network, rng)
+    _require_agreement(network, positions)
+    good = network.only(agreeing(network, positions))
+    _require_rigid(ids, good, "once the distances that do not fit are left out, ")
+
+    notes = []
+    flat = _flattened(good, positions)
+    if flat is not None:
+        positions, rivals = flat, []
+        notes.append(
+            "The distances cannot tell the anchors from one level plane, so every unknown z is "
+            f"{flat[np.isnan(known[:, 2]), 2][0]:g}. Measure the heights and give them in --known."
+        )
+    else:
+        positions = _upright(ids, good, positions, settings.flip, notes)
+    positions = _in_frame(ids, positions, known, corners, notes)
+
+    sigmas = _resampled_sigmas(good, positions, rng)
+    sigmas = _allow_for_rivals(ids, network, positions, rivals, sigmas, notes)
+    errors = readings - separations(positions, pairs)
+    suspects = np.abs(errors) >= GATE * network.noise
+    sigmas[np.isfinite(known)] = 0
+    return Survey(positions, sigmas, network.noise, errors, suspects, notes)
+
+
+def _links(pairs: Array, readings: Array, noise: float) -> tuple[Array, Array, Array]:
+    """One link for each group of a pair's readings that agree.
+
+    Repeats share their multipath, so a pair gets one vote however often it was measured.
+    """
+    pairs = np.sort(pairs, axis=1)
+    order = np.lexsort((readings, pairs[:, 1], pairs[:, 0]))
+    links = []
+    for rows in np.split(order, np.flatnonzero(np.diff(pairs[order], axis=0).any(axis=1)) + 1):
+        values = readings[rows]
+        groups = np.split(values, np.flatnonzero(np.diff(values) > GATE * noise) + 1)
+        groups = sorted(groups, key=len, reverse=True)[:3]
+        links += [(pairs[rows[0]], np.median(group), len(group) / len(rows)) for group in groups]
+    ends, lengths, shares = zip(*links, strict=True)
+    return np.array(ends), np.array(lengths), np.array(shares)
+
+
+def _require_rigid(ids: tuple[str, ...], network: Network, when: str) -> None:
+    loose = loose_anchors(network.pairs, network.known)
+    if len(loose):
+        links = np.bincount(np.unique(network.pairs, axis=0).ravel(), minlength=len(ids))
+        names = ", ".join(f"{ids[anchor]} (has {links[anchor]})" for anchor in loose)
+        raise InputError(
+            f"{when}the distances do not fix the shape. These anchors need more links to the "
+            f"rest: {names}. Each needs at least 4, or 3 if --known gives the heights"
+        )
+
+
+def _require_agreement(network: Network, positions: Array) -> None:
+    """Some layout fits a few of any distances, and all of them given enough noise."""
+    share = np.average(agreeing(network, positions), weights=network.shares)
+    if share < 0.6 or network.noise > 0.1 * np.median(network.lengths):
+        raise InputError(
+            f"no layout fits: at best {share:.0%} of the distances agree, with a noise of "
+            f"{network.noise:.2g} m. Check their ids and unit, --known and --range-noise"
+        )
+
+
+def _search_with_noise(network: Network, rng: np.random.Generator) -> tuple[Network, list[Array]]:
+    """Search, estimate the noise from the fit, and search again if the hint was far off."""
+    hint = network.noise
+    found: list[Array] = []
+    for _ in range(3):
+        searched_with = network.noise
+        found = search(network, rng) + [settle(network, earlier) for earlier in found[:1]]
+        best = min(found, key=network.cost)
+        for _ in range(4):
+            good = network.only(agreeing(network, best))
+            spare = len(good.lengths) - np.linalg.matrix_rank(good.jacobian(best), tol=1e-6)
+            # The hint counts as two more spare distances, as a small site has few of its own.
+            variance = (np.sum(good.errors(best) ** 2) + 2 * hint**2) / (spare + 2)
+            network = replace(network, noise=float(np.sqrt(variance)))
+            best = settle(network, best)
+        found = sorted([best, *found], key=network.cost)
+        if 0.4 < network.noise / searched_with < 1.5:
+            break
+    return network, found
+
+
+def _flattened(good: Network, positions: Array) -> "Array | None":
+    """The layout with every unknown height the same, unless the distances rule that out."""
+    unknown = np.isnan(good.known[:, 2])
+    heights = good.known[~unknown, 2]
+    if not unknown.any() or (len(heights) and np.ptp(heights) > GATE * good.noise):
+        return None
+    known = good.known.copy()
+    known[unknown, 2] = np.median(heights) if len(heights) else 0.0
+    if not frames.heights_fix_level(positions, good.known):
+        positions = positions @ frames.principal_axes(positions).T
+        placed = np.isfinite(known[:, 0])
+        if placed.any():
+            positions[:, :2] = frames.align(positions[:, :2], known[:, :2], placed)
+    flat = adjust(replace(good, known=known), positions)
+    excess = np.sum(good.errors(flat) ** 2) / good.noise**2
+    excess -= good.cost(adjust(good, positions))
+    freed = unknown.sum() - max(3 - len(heights), 0)
+    return flat if freed > 0 and excess < chi2.ppf(0.99, freed) else None
+
+
+def _upright(
+    ids: tuple[str, ...], good: Network, positions: Array, flip: bool, notes: list[str]
+) -> Array:
+    """Level the layout, and choose between it and its mirror image if both meet the heights."""
+    known = good.known
+    given = np.isfinite(known[:, 2])
+    if frames.heights_fix_level(positions, known):
+        mirrored = adjust(good, frames.reflect(positions, positions[given]))
+        if (
+            good.cost(mirrored) > good.cost(positions) + _RIVAL_COST
+            or np.abs(mirrored - positions).max() < GATE * good.noise
+        ):
+            return positions
+        images = [positions, mirrored]
+    else:
+        flattest_up = positions @ frames.principal_axes(positions).T
+        images = [frames.level(flattest_up * [1, 1, sign], known) for sign in (1, -1)]
+        notes.append(
+            "z is the direction in which the layout is flattest, and may be off the vertical. "
+            "To level it, give the heights of three or more anchors in --known."
+        )
+
+    def oddness(image: Array) -> float:
+        """Anchors mostly hang high, but neither through the roof nor under the floor."""
+        heights = image[:, 2]
+        return float(
+            heights.max() + 10 * max(-heights.min(), 0) if given.any() else -heights.mean()
+        )
+
+    chosen = sorted(images, key=oddness)[flip]
+    notes.append(
+        f"The layout fits upside down too. Check that {ids[np.argmin(chosen[:, 2])]} hangs lower "
+        f"than {ids[np.argmax(chosen[:, 2])]}; if not, {'drop' if flip else 'add'} --flip."
+    )
+    return chosen
+
+
+def _named_corners(ids: tuple[str, ...], names: tuple[str, ...]) -> tuple[int, ...]:
+    if names and (len(names) != 3 or len(set(names) & set(ids)) != 3):
+        raise InputError(
+            f"--corners is {','.join(names)}: name three different anchors out of {', '.join(ids)}"
+        )
+    return tuple(ids.index(name) for name in names)
+
+
+def _in_frame(
+    ids: tuple[str, ...], positions: Array, known: Array, corners: tuple[int, ...], notes: list[str]
+) -> Array:
+    if not frames.spans_plane(positions[:, :2], least_width=0.01):
+        raise InputError("the anchors are in a line, and can fix no position: move one aside")
+    corners = corners or frames.default_corners(positions)
+    origin, ahead, left = (ids[corner] for corner in corners)
+    placed = np.isfinite(known[:, 0])
+    if not frames.spans_plane(known[placed, :2]):
+        if not frames.spans_plane(positions[list(corners), :2], least_width=0.01):
+            raise InputError(f"{origin}, {ahead} and {left} are in a line: choose other --corners")
+        if not placed.any():
+            notes.append(f"{origin} is at x = y = 0.")
+        if placed.sum() < 2:
+            notes.append(f"+x points from {origin} to {ahead}.")
+        notes.append(
+            f"Check that {origin}, {ahead}, {left} run anticlockwise seen from above; if not, the "
+            f"map is mirrored: give --corners {ahead},{origin},{left}."
+        )
+    return np.where(np.isnan(known), frames.turn(positions, known, corners), known)
+
+
+def _resampled_sigmas(good: Network, positions: Array, rng: np.random.Generator) -> Array:
+    """The scatter of fits to distances with fresh noise added.
+
+    Linearising would not do: near a plane, a distance depends on a height only to second order.
+    What the frame leaves to convention is aligned away, so this is the error of the shape.
+    """
+    levelled = frames.heights_fix_level(positions, good.known)
+    anchored = np.isfinite(good.known[:, 0]).sum() > 1
+    unseen_height = np.sqrt(good.noise * np.median(good.lengths))
+    draws = []
+    for _ in range(_RESAMPLES):
+        lengths = good.lengths + rng.normal(0, good.noise, len(good.lengths))
+        resampled = replace(good, lengths=lengths)
+        nudge = np.outer(rng.normal(0, unseen_height, len(positions)), [0, 0, 1])
+        draw = adjust(resampled, positions + nudge)
+        if resampled.cost(draw) > resampled.cost(positions):  # the nudge folded it
+            draw = adjust(resampled, positions)
+        if not levelled:
+            draw = frames.align(draw, positions)
+        elif not anchored:
+            draw[:, :2] = frames.align(draw[:, :2], positions[:, :2])
+        draws.append(draw - positions)
+    return np.sqrt(np.mean(np.square(draws), axis=0))
+
+
+def _allow_for_rivals(
+    ids: tuple[str, ...],
+    network: Network,
+    positions: Array,
+    rivals: list[Array],
+    sigmas: Array,
+    notes: list[str],
+) -> Array:
+    """Refuse if quite another shape fits as well. If one is near, widen `sigmas` to cover it."""
+    doubt = np.zeros_like(sigmas)
+    for rival in rivals:
+        if network.cost(rival) < network.cost(positions) + _RIVAL_COST:
+            doubt = np.maximum(doubt, np.abs(_overlay(rival, positions) - positions))
+    shifts = np.linalg.norm(doubt, axis=1)
+    torn = shifts > np.maximum(GATE * np.linalg.norm(sigmas, axis=1), 0.5 * shifts.max())
+    if torn.any():
+        problem = (
+            f"{', '.join(np.array(ids)[torn])} can be moved by up to {shifts[torn].max():.1f} m "
+            "and fit as well: measure more links from there, or give the heights in --known"
+        )
+        if shifts[torn].max() > 0.25 * np.median(network.lengths):
+            raise InputError(f"the distances do not fix the shape. {problem}")
+        notes.append(f"{problem}.")
+    return np.maximum(sigmas, doubt / 2)
+
+
+def _overlay(rival: Array, positions: Array) -> Array:
+    """Align on the anchors that agree most, so that a flipped one takes all of the blame."""
+    rival = frames.align(rival, positions)
+    for _ in range(3):
+        closest = np.argsort(np.linalg.norm(rival - positions, axis=1))
+        rival = frames.align(rival, positions, closest[: max(4, 2 * len(closest) // 3)])
+    return rival
