@@ -32,6 +32,7 @@
   <test_depend>python3-hypothesis</test_depend>
   <test_depend>python3-psutil</test_depend>
   <test_depend>python3-pytest</test_depend>
+  <test_depend>ament_cmake</test_depend>
   <test_depend>rosgraph_msgs</test_depend>
   <test_depend>rosidl_default_generators</test_depend>
 

@@ -2,6 +2,7 @@
 
 import argparse
 import importlib
+import logging
 import os
 import sys
 from collections.abc import Sequence
@@ -9,12 +10,15 @@ from typing import NoReturn
 
 from fsmdm_ros.core.errors import InputError
 
-COMMANDS = {
-    "sim": "start the nodes on a simulated site (needs ROS)",
-    "run": "start the nodes on your anchors and your driver's ranges (needs ROS)",
-    "sensor": "start the sensor nodes of some anchors, on this host (needs ROS)",
-    "server": "start the server alone, for sensors on other hosts (needs ROS)",
-    "replay": "play a recording through the nodes (needs ROS)",
+# These differ only in their settings, so the module `start` serves them all.
+NODE_COMMANDS = {
+    "sim": "start the nodes on a simulated site",
+    "run": "start the nodes on your anchors and your driver's ranges",
+    "sensor": "start the sensor nodes of some anchors, on this host",
+    "server": "start the server alone, for sensors on other hosts",
+    "replay": "play a recording through the nodes",
+}
+OFFLINE_COMMANDS = {
     "locate": "turn a recording into a track",
     "survey": "find anchor positions from the distances between anchors",
     "calibrate": "find each anchor's range offset and scale",
@@ -31,6 +35,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     # The matrices are tiny: BLAS threads would only cost memory and wake-ups.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    logging.basicConfig(format="fsmdm: warning: %(message)s")
     try:
         return _dispatch(words or ["--help"])
     except BrokenPipeError:  # the reader, such as `head`, has all that it wants
@@ -44,13 +49,19 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _dispatch(words: list[str]) -> int:
-    parser = _Parser(prog="fsmdm", description="Localize a tag from its ranges to anchors.")
+    parser = _Parser(
+        prog="fsmdm",
+        description="Localize a tag from its ranges to anchors.",
+        epilog=f"Only {', '.join(NODE_COMMANDS)} need ROS 2.",
+    )
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
-    for name, summary in COMMANDS.items():
+    for name, summary in (NODE_COMMANDS | OFFLINE_COMMANDS).items():
         # An abbreviated flag would stop working once a new flag shares its prefix.
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         if name == words[0]:  # only the chosen command pays for its imports
-            module = importlib.import_module(f"fsmdm_ros.cli.{name}")
+            source = "start" if name in NODE_COMMANDS else name
+            module = importlib.import_module(f"fsmdm_ros.cli.{source}")
+            command.set_defaults(command=name)
             module.add_arguments(command)
     args = parser.parse_args(words)
     return int(module.run(args))

@@ -7,10 +7,25 @@ from typing import Any
 from fsmdm_ros.core.parameters import Parameter, Settings, SettingsT
 
 _METAVARS = {int: "N", float: "X", str: "TEXT", tuple: "A,B"}
+_SHORT_FLAGS = {"output": ["-o"]}
 
 
 def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
+
+
+def default_text(declared: Parameter) -> str:
+    """The default as a user would type it; empty where there is none."""
+    if declared.kind is bool:
+        return str(declared.default).lower()
+    if declared.kind is tuple:
+        return ",".join(declared.default or ())
+    return "" if declared.default is None else str(declared.default)
+
+
+def explain(declared: Parameter) -> str:
+    default = default_text(declared)
+    return f"{declared.help} (default: {default})" if default else declared.help
 
 
 def add_settings(
@@ -34,7 +49,9 @@ def add_parameters(
         details: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
         if declared.kind is not bool:
             details = {"metavar": _metavar(declared)}
-        group.add_argument(flag(name), default=argparse.SUPPRESS, help=_help(declared), **details)
+        details["help"] = explain(declared).replace("%", "%%")
+        names = [*_SHORT_FLAGS.get(name, ()), flag(name)]
+        group.add_argument(*names, default=argparse.SUPPRESS, **details)
 
 
 def given_values(args: argparse.Namespace, parameters: Mapping[str, Parameter]) -> dict[str, Any]:
@@ -54,11 +71,3 @@ def _metavar(declared: Parameter) -> str:
     if declared.choices:
         return "{" + ",".join(declared.choices) + "}"
     return declared.unit.upper() or _METAVARS[declared.kind]
-
-
-def _help(declared: Parameter) -> str:
-    text = declared.help
-    if declared.default not in (None, "", ()):
-        default = ",".join(declared.default) if declared.kind is tuple else declared.default
-        text += f" (default: {str(default).lower() if declared.kind is bool else default})"
-    return text.replace("%", "%%")

@@ -6,6 +6,7 @@ from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 from builtin_interfaces.msg import Time
+from geometry_msgs.msg import Point
 from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
@@ -14,6 +15,7 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from fsmdm_ros.core.errors import InputError
 from fsmdm_ros.core.parameters import SettingsT
+from fsmdm_ros.core.records import Array
 
 LOG_PERIOD = 10.0  # s between two warnings on one subject
 
@@ -30,12 +32,17 @@ def reliable(depth: int = 10) -> QoSProfile:
 
 def to_stamp(seconds: float) -> Time:
     """Round to whole microseconds, which a float64 of today's time still holds exactly."""
-    whole, microseconds = divmod(round(seconds * 1e6), 1_000_000)
+    whole, microseconds = divmod(round(float(seconds) * 1e6), 1_000_000)
     return Time(sec=whole, nanosec=microseconds * 1000)
 
 
 def to_seconds(stamp: Time) -> float:
     return float(stamp.sec + stamp.nanosec * 1e-9)
+
+
+def to_point(position: Array) -> Point:
+    x, y, z = position.tolist()
+    return Point(x=x, y=y, z=z)
 
 
 class BaseNode(Node):
@@ -64,7 +71,11 @@ class BaseNode(Node):
             start_parameter_services=not light,
             **options,
         )
+        self.finished = False  # a node that sets this ends the run
         self._quiet_until: dict[str, float] = {}
+
+    def close(self) -> None:
+        """Called once when the run ends, for whatever the node has to write."""
 
     def declare_settings(
         self,

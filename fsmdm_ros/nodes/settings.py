@@ -1,5 +1,6 @@
 """Parameters that several nodes share. Imports no ROS, so `--help` and checks work without it."""
 
+import re
 from dataclasses import dataclass
 
 from fsmdm_ros.core.errors import InputError
@@ -7,6 +8,8 @@ from fsmdm_ros.core.ids import check_ids
 from fsmdm_ros.core.limits import MAX_TAGS
 from fsmdm_ros.core.parameters import Settings, parameter
 from fsmdm_ros.core.records import SINGLE_TAG
+
+_MAX_NAMESPACE = 80  # with two ids of the longest kind, a topic name still fits DDS
 
 
 @dataclass(frozen=True)
@@ -32,3 +35,72 @@ class FrameSettings(Settings):
     def check(self) -> None:
         if not self.frame or self.frame.startswith("/"):
             raise InputError(f"frame is {self.frame!r}: give a name with no leading slash")
+
+
+@dataclass(frozen=True)
+class HostSettings(Settings):
+    namespace: str = parameter("fsmdm", "namespace of the nodes and their topics")
+    use_sim_time: bool = parameter(False, "take the time from /clock")
+    isolated: bool = parameter(False, "give each sensor node a process of its own")
+    executor: str = parameter(
+        "auto",
+        "auto is EventsExecutor where rclpy has it; basic is what runs where it has not",
+        choices=("auto", "basic"),
+    )
+
+    def check(self) -> None:
+        if not re.fullmatch(r"/?([A-Za-z_]\w*(/[A-Za-z_]\w*)*)?", self.namespace, re.ASCII) or (
+            len(self.namespace) > _MAX_NAMESPACE
+        ):
+            raise InputError(
+                f"namespace is {self.namespace!r}: give a short name such as robot1/fsmdm, "
+                "of letters, digits and _, with no part that starts with a digit"
+            )
+
+
+@dataclass(frozen=True)
+class FileSettings(Settings):
+    config: str = parameter("", "YAML file with any of these settings; what is given here wins")
+    anchors: str = parameter("", "anchors file: CSV anchor,x,y,z or YAML")
+    only: tuple[str, ...] = parameter((), "ids of the anchors that this host serves (unset: all)")
+    recording: str = parameter("", "ranges to play: CSV time,anchor,range or a bag")
+    truth: str = parameter("", "ground truth to publish beside them: CSV time,x,y,z or TUM")
+
+
+@dataclass(frozen=True)
+class PlaybackSettings(Settings):
+    speed: float = parameter(1.0, "multiple of real time", bounds=(0.01, 1000))
+    loop: bool = parameter(False, "start again at the end")
+    output: str = parameter("", "track file to write the poses to, in the recording's own time")
+
+    def check(self) -> None:
+        if self.loop and self.output:
+            raise InputError("a looping replay has no one track: leave out loop or output")
+
+
+@dataclass(frozen=True)
+class DurationSettings(Settings):
+    duration: float | None = parameter(
+        None, "stop after this much of the ranges' time", kind=float, unit="s", bounds=(0.1, 1e9)
+    )
+
+
+@dataclass(frozen=True)
+class ViewSettings(Settings):
+    visualizer: bool = parameter(True, "publish markers and path, while something subscribes")
+    rviz: bool = parameter(False, "open RViz, where it and a display exist")
+
+
+@dataclass(frozen=True)
+class MonitorSettings(Settings):
+    status: bool = parameter(True, "print the rate, the error and the anchors in use")
+    picture: str = parameter("", "image file (PNG, SVG or PDF) to draw the run in, at its end")
+
+    def check(self) -> None:
+        if self.picture and not self.picture.lower().endswith((".png", ".svg", ".pdf")):
+            raise InputError(f"picture is {self.picture!r}: end it in .png, .svg or .pdf")
+
+
+@dataclass(frozen=True)
+class ServerSettings(Settings):
+    publish_tf: bool = parameter(False, "publish each tag's position as the transform map -> tag")

@@ -22,7 +22,7 @@ class Route:
     @classmethod
     def among(cls, anchors: Array, height: float | None = None) -> "Route":
         low, high = anchors.min(axis=0), anchors.max(axis=0)
-        centre, reach = (low + high) / 2, _FILL * (high - low) / 2
+        centre, reach = (low + high) / 2, _FILL * np.maximum(high - low, 0.01) / 2
         if height is not None:
             centre[2], reach[2] = height, 0.0
         elif high[2] - low[2] < _FLAT * np.max(high - low):

@@ -1,0 +1,38 @@
+"""What the commands that start nodes share."""
+
+import argparse
+import importlib.util
+
+from fsmdm_ros.cli.options import add_parameters, given_values
+from fsmdm_ros.core.errors import InputError
+from fsmdm_ros.nodes.arguments import ARGUMENTS, parameters_of
+from fsmdm_ros.nodes.plan import make_plan
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    command = parser.get_default("command")
+    for title, parameters in ARGUMENTS[command].items():
+        flags = dict(parameters)
+        if recording := flags.pop("recording", None):
+            parser.add_argument("ranges", nargs="?", metavar="RECORDING", help=recording.help)
+        add_parameters(parser, flags, title=title)
+    parser.add_argument(
+        "--ros-args", nargs=argparse.REMAINDER, help="the rest goes to ROS, such as -r FROM:=TO"
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    if not importlib.util.find_spec("rclpy"):
+        raise InputError(
+            f"`fsmdm {args.command}` needs ROS 2: source its setup.bash or, on a machine without "
+            'it, run `pip install ".[ros]"` in the checkout, in a virtual environment of its own'
+        )
+    given = given_values(args, parameters_of(args.command))
+    if getattr(args, "ranges", None):
+        given["recording"] = args.ranges
+    plan = make_plan(args.command, given)
+
+    from fsmdm_ros.nodes.supervisor import run_plan
+
+    run_plan(plan, ["--ros-args", *args.ros_args] if args.ros_args else [])
+    return 0

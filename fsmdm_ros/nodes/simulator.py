@@ -1,0 +1,61 @@
+"""The simulator node: ranges and ground truth from `sim`, as radios would publish them."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from fsmdm_ros.core.records import Anchors, Array
+from fsmdm_ros.nodes.base import BaseNode, to_stamp
+from fsmdm_ros.nodes.settings import DurationSettings, TagSettings
+from fsmdm_ros.nodes.source import RangeOutlet
+from fsmdm_ros.sim.radio import RadioSettings
+from fsmdm_ros.sim.stream import SceneSettings, Simulation
+
+
+class SimulatorNode(BaseNode):
+    """Every `RadioSettings` parameter can be set while it runs."""
+
+    def __init__(
+        self,
+        name: str,
+        values: Mapping[str, Any] | None = None,
+        *,
+        anchors: Anchors | None = None,
+        mounts: "Array | None" = None,
+        height: float | None = None,
+        **options: Any,
+    ) -> None:
+        super().__init__(name, values, **options)
+        tags = self.declare_settings(TagSettings).ids
+        scene = self.declare_settings(SceneSettings)
+        radio = self.declare_settings(
+            RadioSettings, live=RadioSettings.parameters(), on_change=self._retune
+        )
+        self._duration = self.declare_settings(DurationSettings).duration or math.inf
+        self._simulation = Simulation(
+            scene, radio, anchors=anchors, tags=len(tags), mounts=mounts, height=height
+        )
+        self._outlet = RangeOutlet(self, self._simulation.anchors.ids, tags)
+        self._outlet.when_heard(self._start)
+
+    def _retune(self, radio: RadioSettings) -> None:
+        self._simulation.radio = radio
+
+    def _start(self) -> None:
+        self._began = self._latest = self.now()
+        self._timer = self.every(1 / self._simulation.scene.rate, self._step)
+
+    def _step(self) -> None:
+        now = self.now()
+        if now == self._latest:  # /clock is paused
+            return
+        self._latest = now
+        epoch, stamp = self._simulation.sample(now - self._began), to_stamp(now)
+        for tag, readings in enumerate(epoch.ranges.tolist()):
+            self._outlet.send_truth(stamp, tag, epoch.positions[tag])
+            for anchor, reading in enumerate(readings):
+                if not math.isnan(reading):
+                    self._outlet.send_range(stamp, tag, anchor, reading)
+        if epoch.time >= self._duration:
+            self._timer.cancel()
+            self._outlet.finish()

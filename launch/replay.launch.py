@@ -1,0 +1,7 @@
+"""A recording played through the nodes. `--show-args` lists the arguments."""
+
+from fsmdm_ros.nodes.launching import describe
+
+
+def generate_launch_description():
+    return describe("replay")

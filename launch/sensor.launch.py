@@ -1,0 +1,7 @@
+"""The sensor nodes of some anchors, on this host. `--show-args` lists the arguments."""
+
+from fsmdm_ros.nodes.launching import describe
+
+
+def generate_launch_description():
+    return describe("sensor")

@@ -1,0 +1,7 @@
+"""The server alone, for sensors on other hosts. `--show-args` lists the arguments."""
+
+from fsmdm_ros.nodes.launching import describe
+
+
+def generate_launch_description():
+    return describe("server")

@@ -1,0 +1,7 @@
+"""The nodes on a simulated site, with RViz. `--show-args` lists the arguments."""
+
+from fsmdm_ros.nodes.launching import describe
+
+
+def generate_launch_description():
+    return describe("sim")

@@ -1,0 +1,57 @@
+import subprocess
+import sys
+
+import pytest
+
+from fsmdm_ros.cli.main import NODE_COMMANDS, OFFLINE_COMMANDS, main
+
+ANCHORS = "anchor,x,y,z\na,0,0,0\nb,8,0,3\nc,8,6,0\nd,0,6,3\n"
+FILES = {
+    "good.csv": ANCHORS,
+    "malformed.csv": ANCHORS.replace("8,6", "8,six"),
+    "repeated.csv": ANCHORS + "a,1,1,1\n",
+    "few.csv": ANCHORS.replace("d,0,6,3\n", ""),
+    "stranger.csv": "time,anchor,range\n0,a,5\n0,zed,5\n",
+}
+
+
+@pytest.mark.parametrize("command", [*NODE_COMMANDS, *OFFLINE_COMMANDS])
+def test_every_command_explains_itself(command, capsys):
+    with pytest.raises(SystemExit, match="0"):
+        main([command, "--help"])
+    assert capsys.readouterr().out.startswith(f"usage: fsmdm {command}")
+
+
+@pytest.mark.parametrize(
+    ("line", "culprit"),
+    [
+        ("run --anchors missing.csv", "missing.csv"),
+        ("run --anchors malformed.csv", "six"),
+        ("run --anchors repeated.csv", "'a' is listed twice"),
+        ("run --anchors few.csv", "few.csv"),
+        ("replay stranger.csv --anchors good.csv", "'zed' is not in the anchors file"),
+        ("sensor --anchors good.csv --only zed", "'zed'"),
+        ("sim --outlier-probability 1.5", "--outlier-probability is '1.5'"),
+        ("sim --dur 3", "--dur"),
+        ("simulate", "simulate"),
+    ],
+)
+def test_bad_input_is_one_line_and_starts_nothing(line, culprit, tmp_path, monkeypatch, capfd):
+    monkeypatch.chdir(tmp_path)
+    for name, text in FILES.items():
+        (tmp_path / name).write_text(text)
+    assert main(line.split()) == 2
+    printed = capfd.readouterr()
+    (message,) = printed.err.splitlines()
+    assert message.startswith("fsmdm: error: ") and culprit in message
+    assert not printed.out
+
+
+def test_without_ros_a_node_command_says_what_to_install():
+    script = (
+        "import sys; sys.modules['rclpy'] = None; "  # how Python marks a module as absent
+        "from fsmdm_ros.cli.main import main; sys.exit(main(['sim']))"
+    )
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert done.returncode == 2
+    assert 'pip install ".[ros]"' in done.stderr and done.stderr.count("\n") == 1

@@ -1,0 +1,131 @@
+"""The commands, on real DDS, as a separate subscriber sees them.
+
+Poses are counted against the simulator's stamps, not the wall clock, so load does not matter.
+"""
+
+import numpy as np
+import pytest
+from geometry_msgs.msg import PoseStamped
+from live_graph import FSMDM, Probe, started, to_track
+from rcl_interfaces.srv import SetParameters
+from rclpy.parameter import Parameter
+from sensor_msgs.msg import Range
+
+from fsmdm_ros.cli.main import main
+from fsmdm_ros.core.scoring import coverage, track_errors
+from fsmdm_ros.io.anchors import read_anchors, write_anchors
+from fsmdm_ros.io.ranges import read_ranges
+from fsmdm_ros.io.tracks import read_track, write_track
+from fsmdm_ros.sim.stream import SceneSettings, Simulation, draw_anchors, to_recording
+
+SIM = (*FSMDM, "sim", "--no-rviz")
+EPOCHS = 50
+
+
+@pytest.mark.parametrize("executor", ["auto", "basic"])
+@pytest.mark.parametrize("layout", ["--no-isolated", "--isolated"])
+def test_the_default_simulation_gives_a_good_pose_for_nine_epochs_in_ten(ros, layout, executor):
+    probe = Probe()
+    poses, truths = probe.listen(PoseStamped, "pose"), probe.listen(PoseStamped, "ground_truth")
+    with started(*SIM, layout, "--executor", executor) as run:
+        probe.until(lambda: poses and truths, run)
+        first = len(truths)
+        probe.until(lambda: len(truths) >= first + EPOCHS + 5, run)
+        names = probe.node.get_node_names_and_namespaces()
+        heard = dict(probe.node.get_subscriber_names_and_types_by_node("server", "/fsmdm"))
+        readers = probe.node.get_subscriptions_info_by_topic("/fsmdm/anchor_7/range")
+        run.press_ctrl_c()
+        assert run.wait() == 0
+        assert "Traceback" not in run.output
+
+    estimate, truth = to_track(poses), to_track(truths)
+    assert np.isin(truth.times[first : first + EPOCHS], estimate.times).mean() >= 0.9
+    assert np.median(np.linalg.norm(track_errors(estimate, truth).vectors, axis=1)) <= 0.2
+    assert (np.diff(estimate.times) > 0).all()
+    assert {pose.header.frame_id for pose in poses} == {"map"}
+
+    assert {(f"sensor_{n}", "/fsmdm") for n in range(1, 22)} <= set(names)
+    assert [reader.node_name for reader in readers] == ["sensor_7"]
+    assert "/fsmdm/consensus/local" in heard
+    assert not [topic for topic in heard if topic.endswith(("range", "ground_truth"))]
+    assert ["sensor_msgs/msg/Range"] not in heard.values()
+
+
+def test_outliers_can_be_switched_on_while_it_runs(ros):
+    probe = Probe("lab/uwb")
+    ranges = probe.listen(Range, "anchor_1/range")
+
+    def set_probability(value):
+        change = Parameter("outlier_probability", value=value).to_parameter_msg()
+        request = SetParameters.Request(parameters=[change])
+        return probe.call(SetParameters, "simulator/set_parameters", request).results[0]
+
+    def spread():
+        ranges.clear()
+        probe.until(lambda: len(ranges) >= 30, run)
+        return np.std([message.range for message in ranges[-20:]])
+
+    static = ("--tag-speed", 0, "--outlier-probability", 0, "--anchor-count", 5, "--rate", 50)
+    with started(*SIM, *static, "--namespace", "lab/uwb") as run:
+        assert spread() < 0.3
+        assert "from 0 to 1" in set_probability(2.0).reason
+        assert set_probability(1).successful
+        assert spread() > 10
+
+
+def test_a_timed_simulation_reports_and_leaves_a_picture(tmp_path):
+    with started(*SIM, "--duration", 5, "--picture", tmp_path / "run.png") as run:
+        assert run.wait() == 0
+        assert "poses/s, median error" in run.output and "of 21 anchors in use" in run.output
+    assert (tmp_path / "run.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_sensors_in_two_groups_and_a_server_work_together(ros, tmp_path):
+    anchors = draw_anchors(SceneSettings(anchor_count=6))
+    write_anchors(tmp_path / "anchors.csv", anchors)
+    probe, tag = Probe(), np.array([1.0, 2.0, 3.0])
+    poses = probe.listen(PoseStamped, "pose")
+    radios = [probe.node.create_publisher(Range, f"anchor_{n}/range", 1) for n in anchors.ids]
+
+    def measure():
+        stamp = probe.node.get_clock().now().to_msg()
+        for radio, position in zip(radios, anchors.positions, strict=True):
+            message = Range(range=float(np.linalg.norm(position - tag)))
+            message.header.stamp = stamp
+            radio.publish(message)
+
+    probe.node.create_timer(0.1, measure)
+    sensor = (*FSMDM, "sensor", "--anchors", tmp_path / "anchors.csv", "--only")
+    with started(*sensor, "1,2,3"), started(*FSMDM, "server") as run, started(*sensor, "4,5,6"):
+        probe.until(lambda: len(poses) >= 5, run)
+    assert to_track(poses).positions[-1] == pytest.approx(tag, abs=0.05)
+
+
+def replay(folder, output, *options):
+    files = (folder / "ranges.csv", "--anchors", folder / "anchors.csv")
+    with started(*FSMDM, "replay", *files, "--no-rviz", "-o", output, *options) as run:
+        assert run.wait() == 0
+    return read_track(output)
+
+
+def test_a_replay_ends_by_itself_with_a_track_in_the_recordings_time(tmp_path):
+    simulation = Simulation(SceneSettings(anchor_count=10))
+    log, truth = to_recording(simulation.run(10))
+    write_anchors(tmp_path / "anchors.csv", simulation.anchors)
+    write_track(tmp_path / "truth.csv", truth)
+    rows = np.column_stack([log.times, log.anchors + 1, log.ranges])
+    np.savetxt(tmp_path / "ranges.csv", rows, "%g", ",", header="time,anchor,range", comments="")
+    track = replay(tmp_path, tmp_path / "t.csv", "--speed", 4, "--truth", tmp_path / "truth.csv")
+    assert coverage(track.times, log) == 1
+    assert track.times == pytest.approx(track.times.round(1), abs=1e-5)
+    assert track_errors(track, truth).summary()["median"] < 0.2
+
+
+def test_a_real_recording_through_the_nodes_agrees_with_locate(shared_data, tmp_path):
+    folder = shared_data / "inrol_env2"
+    files = [folder / "ranges.csv", "--anchors", folder / "anchors.csv"]
+    assert main(["locate", *map(str, files), "-o", str(tmp_path / "offline.csv")]) == 0
+    track = replay(folder, tmp_path / "nodes.csv", "--speed", 8)
+    assert track_errors(track, read_track(folder / "truth.csv")).summary()["rmse"] <= 0.15
+    assert coverage(track.times, read_ranges(files[0], read_anchors(files[2]))) >= 0.95
+    assert track_errors(track, read_track(tmp_path / "offline.csv")).summary()["rmse"] <= 0.05

@@ -1,0 +1,144 @@
+"""Settings become processes and nodes, or one clear error, before anything starts."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from fsmdm_ros.core.errors import InputError
+from fsmdm_ros.nodes.arguments import ARGUMENTS
+from fsmdm_ros.nodes.plan import make_plan
+
+ANCHORS = "anchor,x,y,z,offset\n007,0,0,0,0\nDW-1A,8,0,3,0.2\n0x11,8,6,0,0\n7,0,6,3,0\n"
+
+
+@pytest.fixture(autouse=True)
+def site(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("anchors.csv").write_text(ANCHORS)
+    Path("ranges.csv").write_text("time,anchor,range\n0,007,5\n0.1,007,5\n")
+
+
+def nodes(command, **given):
+    return {node.name: node for each in make_plan(command, given).processes for node in each.nodes}
+
+
+def test_the_default_simulation_is_one_process():
+    (process,) = make_plan("sim", {}).processes
+    by_name = {node.name: node for node in process.nodes}
+    sensors = {f"sensor_{n}" for n in range(1, 22)}
+    assert by_name.keys() == sensors | {"server", "simulator", "visualizer", "monitor"}
+    assert by_name["server"].values == {"publish_tf": True}
+
+
+def test_isolated_gives_each_sensor_a_process():
+    first, *others = make_plan("sim", {"isolated": "true"}).processes
+    assert not any(node.kind == "sensor" for node in first.nodes)
+    assert [[node.kind for node in each.nodes] for each in others] == [["sensor"]] * 21
+
+
+def test_isolated_stops_at_the_localhost_discovery_limit(monkeypatch):
+    monkeypatch.delenv("RMW_IMPLEMENTATION", raising=False)
+    assert len(make_plan("sim", {"isolated": True, "anchor_count": 30}).processes) == 31
+    with pytest.raises(InputError, match="only 32 find each other"):
+        make_plan("sim", {"isolated": True, "anchor_count": 31})
+    monkeypatch.setenv("ROS_AUTOMATIC_DISCOVERY_RANGE", "SUBNET")  # planning starts nothing
+    monkeypatch.delenv("ROS_LOCALHOST_ONLY", raising=False)
+    assert len(make_plan("sim", {"isolated": True, "anchor_count": 31}).processes) == 32
+
+
+def test_a_host_serves_its_own_anchors_with_their_calibration():
+    planned = nodes("sensor", anchors="anchors.csv", only="DW-1A,007")
+    assert list(planned) == ["sensor_DW_1A", "sensor_007"]
+    expected = {"anchor_id": "DW-1A", "x": 8, "y": 0, "z": 3, "offset": 0.2, "scale": 1}
+    assert planned["sensor_DW_1A"].values == expected
+
+
+def test_the_server_needs_no_anchors_and_starts_no_sensors():
+    assert list(nodes("server", visualizer=False, status=False)) == ["server"]
+    assert "sensor_7" not in nodes("server", anchors="anchors.csv")
+
+
+def test_a_driver_and_a_body_add_their_nodes():
+    assert not {"adapter", "body"} & nodes("run", anchors="anchors.csv").keys()
+    robot = {"tags": "a,b", "tag_positions": "1,0,0,-1,0,0"}
+    planned = nodes("run", anchors="anchors.csv", driver="pozyx", **robot)
+    assert planned["adapter"].values["tags"] == planned["body"].values["tags"] == ("a", "b")
+    mounts = nodes("sim", **robot)["simulator"].arguments["mounts"]
+    assert np.array_equal(mounts, [[1, 0, 0], [-1, 0, 0]])
+
+
+def test_what_is_given_beats_the_config_whose_paths_are_its_own():
+    Path("site").mkdir()
+    Path("site/robot.yaml").write_text(
+        "anchors: ../anchors.csv\nheight: 1\nrange_noise: 0.3\nseed: 4\ndeadline:\n"
+    )
+    planned = nodes("run", config="site/robot.yaml", range_noise="2")
+    assert planned["server"].values == {"height": 1.0, "range_noise": 2.0}
+    assert {"sensor_007", "sensor_7"} < planned.keys()
+
+
+@pytest.mark.parametrize("command", ARGUMENTS)
+def test_the_shipped_config_serves_every_command(command):
+    config = Path(__file__).parents[2] / "config" / "robot.yaml"
+    Path("ranges.csv").write_text("time,anchor,range\n0,1151,5\n0.1,1151,5\n")
+    recording = {"recording": "ranges.csv"} if command == "replay" else {}
+    plan = make_plan(command, {"config": config, **recording})
+    assert plan.anchors.ids == ("1151", "2A0C", "C584", "D4B9")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("hieght: 1", "'hieght' is not a setting: did you mean height"),
+        ("range-noise: 1", "did you mean range_noise"),
+        ("server:\n  ros__parameters:\n    height: 1", "this file is flat"),
+        ("range_noise: -1", "robot.yaml: range_noise is '-1'"),
+        ("rate: 0", "robot.yaml: rate is '0'"),
+        ("tags: {a: 1}", "tags has keys under it"),
+        ("- height", "one `name: value` a line"),
+        ("height: [1", "not valid YAML"),
+        ("anchors: gone.csv", "gone.csv"),
+        ("anchors:\n  a: [0, 0, 0]\n  a: [1, 0, 0]", "'a' is listed twice"),
+        ("anchors:\n  a: [0, 0, 0]\n  b: [1, 0, 0]", "robot.yaml: .*anchors"),
+    ],
+)
+def test_a_bad_config_is_named(text, message):
+    Path("robot.yaml").write_text(text)
+    with pytest.raises(InputError, match=message):
+        make_plan("run", {"config": "robot.yaml"})
+
+
+@pytest.mark.parametrize(
+    ("command", "given", "message"),
+    [
+        ("run", {"anchors": ""}, "no anchors are given"),
+        ("run", {"namespace": "1st"}, "namespace is '1st'"),
+        ("run", {"tags": "a-b,a_b"}, "share the topic name"),
+        ("run", {"range_unit": "mm"}, "range_unit is set, but no"),
+        ("run", {"publish_map_to_odom": True}, "tag_positions|odom_topic"),
+        ("run", {"picture": "run.doc"}, "end it in .png"),
+        ("run", {"picture": "gone/run.png"}, "create the folder gone"),
+        ("run", {"seed": 1}, "run takes no seed"),
+        ("sim", {"anchors": "", "anchor_count": 3}, "anchor_count: "),
+        ("sim", {"outlier_probability": "1.5"}, "a number from 0 to 1"),
+        ("sensor", {"only": "17"}, "'17', which is not in anchors.csv"),
+        ("sensor", {"only": "7,7"}, "twice"),
+        ("replay", {}, "nothing to replay"),
+        ("replay", {"recording": "ranges.csv", "output": "ranges.csv"}, "also an input"),
+        ("replay", {"recording": "ranges.csv", "output": "t.csv", "loop": True}, "leave out loop"),
+    ],
+)
+def test_bad_settings_are_named(command, given, message):
+    with pytest.raises(InputError, match=message):
+        make_plan(command, {"anchors": "anchors.csv"} | given)
+
+
+def test_planning_imports_no_ros_and_nothing_heavy():
+    script = (
+        "import sys; from fsmdm_ros.nodes.plan import make_plan; make_plan('sim', {}); "
+        "print({'rclpy', 'scipy', 'matplotlib', 'rosbags'} & set(sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"
