@@ -6,7 +6,7 @@ import numpy as np
 
 from fsmdm_ros.core.errors import InputError
 from fsmdm_ros.core.records import Array
-from fsmdm_ros.core.vectors import norm
+from fsmdm_ros.core.vectors import norm, polar
 
 _COLLINEAR = 1e-3  # spread across the line, over spread along it
 _FLAT = 0.15  # spread across the plane, over the narrower spread within it
@@ -78,6 +78,14 @@ def check_layout(positions: Array, height: float | None) -> None:
         raise InputError(f"too few anchors: {len(positions)} given and {needed} needed; {cure}")
     if Layout.of(positions, height).collinear:
         raise InputError(f"{COLLINEAR}: move one of them off the line")
+
+
+def dilution(anchors: Array, position: Array, height: float | None) -> tuple[float, float]:
+    """Horizontal and vertical dilution of precision: position error over range error."""
+    free = free_axes(height)
+    directions = polar(position - anchors)[1] * free
+    variances = np.linalg.inv(directions.T @ directions + 1e-12 * np.eye(3)).diagonal() * free
+    return float(variances[:2].sum() ** 0.5), float(variances[2] ** 0.5)
 
 
 def flat_layout_note(side: str) -> str:

@@ -34,14 +34,20 @@ class LocalSolver:
         self._held = np.zeros(0, int), np.zeros(0), np.zeros(0)
         self._state: LocalState | None = None
 
-    def measure(self, sensors: "Array | int", stamps: "Array | float", ranges: "Array | float") -> None:
+    def measure(
+        self, sensors: "Array | int", stamps: "Array | float", ranges: "Array | float"
+    ) -> None:
         self._stamps[sensors] = stamps
         self._ranges[sensors] = ranges
 
     def report(self, beacon: Beacon, sensors: Array, stamps: Array, ranges: Array) -> Reports:
         return Reports(sensors, stamps, *follow(beacon, self._anchors[sensors], stamps, ranges))
 
-    def answer(self, probe: Probe) -> Answers:
+    def forget_search(self) -> None:
+        self._search = -1
+
+    def answer(self, probe: Probe, repeated: bool = False) -> Answers:
+        """A `repeated` probe gets the same answer again, without a further iteration."""
         if probe.search != self._search:
             fresh = np.flatnonzero(abs(self._stamps - probe.stamp) <= RANGE_LIFETIME)
             self._held = fresh, self._stamps[fresh], self._ranges[fresh]
@@ -58,7 +64,8 @@ class LocalSolver:
         state = self._state
         if state is None or len(state.estimate) != len(consensus):
             state = LocalState.start(consensus, anchors, weight if probe.warm else 0.0)
-        for _ in range(probe.local_updates):
+            repeated = False
+        for _ in range(0 if repeated else probe.local_updates):
             state = local_update(state, consensus, anchors, ranges, probe.schedule, weight)
         self._state = state
         proposals, penalty = propose(state, probe.schedule)

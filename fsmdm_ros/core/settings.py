@@ -43,6 +43,12 @@ class ProtocolSettings(Settings):
     staleness: int = parameter(
         5, "rounds for which a missing sensor's last answer still counts", bounds=(0, 1000)
     )
+    clock_tolerance: float = parameter(
+        0.25,
+        "how far a sensor's stamps may be from the majority's before they are dropped",
+        unit="s",
+        bounds=(0.001, 1e6),
+    )
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from fsmdm_ros.core.errors import InputError
 from fsmdm_ros.core.ids import check_ids
-from fsmdm_ros.core.limits import MAX_TAGS
+from fsmdm_ros.core.limits import MAX_COORDINATE, MAX_RANGE, MAX_TAGS
 from fsmdm_ros.core.parameters import Settings, parameter
 from fsmdm_ros.core.records import SINGLE_TAG
 
@@ -104,3 +104,23 @@ class MonitorSettings(Settings):
 @dataclass(frozen=True)
 class ServerSettings(Settings):
     publish_tf: bool = parameter(False, "publish each tag's position as the transform map -> tag")
+
+
+def _coordinate(axis: str) -> float:
+    bounds = (-MAX_COORDINATE, MAX_COORDINATE)
+    return parameter(0.0, f"the anchor's {axis}", unit="m", bounds=bounds)
+
+
+@dataclass(frozen=True)
+class SensorSettings(Settings):
+    anchor_id: str = parameter("", "the anchor's id")
+    x: float = _coordinate("x")
+    y: float = _coordinate("y")
+    z: float = _coordinate("z")
+    offset: float = parameter(
+        0.0, "what the radio reads at no distance", unit="m", bounds=(-MAX_RANGE, MAX_RANGE)
+    )
+    scale: float = parameter(1.0, "what the radio reads for each metre", bounds=(1e-6, 1e6))
+
+    def check(self) -> None:
+        check_ids((self.anchor_id,), "anchor")

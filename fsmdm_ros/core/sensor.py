@@ -1,0 +1,157 @@
+"""One anchor's side of the protocol. Messages and the steady time go in, messages come out."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from fsmdm_ros.core import readings
+from fsmdm_ros.core.exchange import RANGE_LIFETIME, Beacon
+from fsmdm_ros.core.incumbent import Incumbent
+from fsmdm_ros.core.limits import MAX_STAMP
+from fsmdm_ros.core.local import LocalSolver, follow
+from fsmdm_ros.core.messages import (
+    BEACON_COLUMNS,
+    DROP_REASONS,
+    NO_ESTIMATE,
+    TOWARDS_SPHERE,
+    Answer,
+    GlobalMessage,
+    LocalMessage,
+    key,
+)
+from fsmdm_ros.core.records import SINGLE_TAG
+
+LINGER = 0.03  # s that one tag's range waits for the other tags', to share a message
+IDLE_AFTER = 3.0  # s without a range, after which the server is not worth listening to
+_COMPLAINT_PERIOD = 1.0  # s between messages that carry nothing but counts of dropped ranges
+_NO_NEWS = GlobalMessage(0, 0, 0, np.zeros((0, BEACON_COLUMNS)), {}, {})
+
+
+class Sensor:
+    def __init__(
+        self,
+        name: str,
+        position: Sequence[float],
+        *,
+        incarnation: int,
+        offset: float = 0.0,
+        scale: float = 1.0,
+        tags: Sequence[str] = (SINGLE_TAG,),
+    ) -> None:
+        self._name, self._incarnation = name, incarnation
+        self._position = tuple(map(float, position))
+        self._anchor = np.array([self._position])
+        self._offset, self._scale = offset, scale
+        self._keys = {tag: key(tag) for tag in tags}
+        self._solvers = {tag: LocalSolver(self._anchor) for tag in self._keys.values()}
+        self._stamps = dict.fromkeys(self._solvers, -math.inf)
+        self._arrivals = dict.fromkeys(self._solvers, -math.inf)
+        self._pending: dict[int, tuple[float, float]] = {}
+        self._awaited: set[int] = set()
+        self._server = Incumbent()
+        self._news = _NO_NEWS
+        self._sent = -math.inf
+        self.dropped = dict.fromkeys(DROP_REASONS, 0)
+        self.deadline: float | None = None  # when to call `flush`
+
+    def on_range(
+        self, tag: str, stamp: float, distance: float, now: float, limits: Sequence[float] = ()
+    ) -> LocalMessage | None:
+        number = self._keys[tag]
+        calibrated = (distance - self._offset) / self._scale
+        fault = readings.fault(distance, *limits) or self._stamp_fault(number, stamp)
+        if fault := fault or readings.fault(calibrated):
+            self.dropped[fault] += 1
+            return self._message(now) if now - self._sent > _COMPLAINT_PERIOD else None
+
+        overdue = self.flush(now) if number in self._pending else None
+        if not self._pending:
+            recent = now - RANGE_LIFETIME
+            self._awaited = {other for other, then in self._arrivals.items() if then > recent}
+            self.deadline = now + LINGER
+        self._stamps[number], self._arrivals[number] = stamp, now
+        self._solvers[number].measure(0, stamp, calibrated)
+        self._pending[number] = stamp, calibrated
+        self._awaited.discard(number)
+        return overdue or (None if self._awaited else self.flush(now))
+
+    def on_global(self, message: GlobalMessage, now: float) -> LocalMessage | None:
+        if not self._server.admits(message.session, now):
+            return None
+        if message.session != self._news.session:
+            self._news = _NO_NEWS
+            for solver in self._solvers.values():
+                solver.forget_search()
+        if message.round <= self._news.round:
+            return None
+        repeated, self._news = message.step == self._news.step, message
+        if not message.probes:
+            return None
+
+        answers = {}
+        for tag, probe in message.probes.items():
+            if tag in self._solvers:
+                _, stamps, proposals, penalties = self._solvers[tag].answer(probe, repeated)
+                if len(stamps):
+                    answers[tag] = Answer(stamps[0], penalties[0], proposals[:, 0])
+        return self._message(now, answers=answers) if answers else None
+
+    def flush(self, now: float) -> LocalMessage | None:
+        """Report the ranges that are waiting, each against its tag's beacon."""
+        pending, self._pending, self.deadline = self._pending, {}, None
+        if not pending:
+            return None
+        beacons = self._news.beacons
+        tags = beacons[:, 0].tolist()
+        led = [row for row, tag in enumerate(tags) if tag in pending]
+        reports: list[float] = []
+        if led:
+            table = beacons if len(led) == len(tags) else beacons[led]
+            held = np.array([pending.pop(tags[row]) for row in led])
+            beacon = Beacon(table[:, 1], table[:, 2:5], table[:, 5:8], table[:, 8])
+            estimates, reached = follow(beacon, self._anchor, held[:, 0], held[:, 1])
+            for row, estimate, on_sphere in zip(
+                led, estimates.tolist(), reached.tolist(), strict=True
+            ):
+                reports += (
+                    tags[row],
+                    self._stamps[tags[row]],
+                    TOWARDS_SPHERE + on_sphere,
+                    *estimate,
+                )
+        for tag, (stamp, _) in pending.items():
+            reports += (tag, stamp, NO_ESTIMATE, 0.0, 0.0, 0.0)
+        return self._message(now, reports=reports)
+
+    def idle(self, now: float) -> bool:
+        return now - max(self._arrivals.values()) > IDLE_AFTER
+
+    def _stamp_fault(self, tag: int, stamp: float) -> str | None:
+        if not 0 <= stamp < MAX_STAMP:
+            return readings.BAD_STAMP
+        age = self._stamps[tag] - stamp
+        if age == 0:
+            return readings.DUPLICATE
+        # Anything older still is a clock that stepped back, which the server sorts out.
+        return readings.LATE if 0 < age < RANGE_LIFETIME else None
+
+    def _message(
+        self,
+        now: float,
+        reports: list[float] | None = None,
+        answers: dict[int, Answer] | None = None,
+    ) -> LocalMessage:
+        self._sent = now
+        return LocalMessage(
+            self._name,
+            self._incarnation,
+            self._news.session,
+            self._news.round,
+            self._news.step,
+            self._server.contested(now),
+            self._position,
+            tuple(self.dropped.values()),
+            reports or [],
+            answers or {},
+        )
