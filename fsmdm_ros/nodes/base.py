@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 from builtin_interfaces.msg import Time
-from geometry_msgs.msg import Point
+from geometry_msgs.msg import Point, PoseWithCovarianceStamped
 from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
@@ -43,6 +43,10 @@ def to_seconds(stamp: Time) -> float:
 def to_point(position: Array) -> Point:
     x, y, z = position.tolist()
     return Point(x=x, y=y, z=z)
+
+
+def position_covariance(message: PoseWithCovarianceStamped) -> Array:
+    return message.pose.covariance.reshape(6, 6)[:3, :3]
 
 
 class BaseNode(Node):

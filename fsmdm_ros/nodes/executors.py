@@ -1,25 +1,27 @@
 """The fastest way that this rclpy has to spin many nodes in one thread."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any
 
+from rclpy.exceptions import InvalidHandle
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
-
-try:
-    from rclpy.experimental.events_executor import EventsExecutor
-except ImportError:  # Humble, and early Jazzy
-    EventsExecutor = None
 
 _MOST_AT_ONCE = 256  # messages from one topic, so that a flood cannot starve the rest
 
 
 def make_executor(nodes: Iterable[Node], choice: str = "auto") -> Any:
     """Drive the result by `spin_once`: in the wheels, `EventsExecutor.spin` delivers nothing."""
-    events = choice == "auto" and EventsExecutor is not None
-    executor = EventsExecutor() if events else SingleThreadedExecutor()
+    executor: Any = None
+    if choice == "auto":
+        with suppress(ImportError):  # Humble and early Jazzy have none
+            from rclpy.experimental.events_executor import EventsExecutor
+
+            executor = EventsExecutor()
+    executor = executor or SingleThreadedExecutor()
     for node in nodes:
-        if not events:
+        if isinstance(executor, SingleThreadedExecutor):
             for subscription in node.subscriptions:
                 _drain_when_ready(subscription)
         executor.add_node(node)
@@ -37,8 +39,13 @@ def _drain_when_ready(subscription: Any) -> None:
     def drain(message: Any) -> None:
         deliver(message)
         for _ in range(_MOST_AT_ONCE):
-            with subscription.handle:
-                taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
+            try:
+                with subscription.handle:
+                    taken = subscription.handle.take_message(
+                        subscription.msg_type, subscription.raw
+                    )
+            except InvalidHandle:  # the callback has unsubscribed
+                return
             if taken is None:
                 return
             deliver(taken[0])

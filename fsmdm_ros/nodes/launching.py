@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from launch.actions import DeclareLaunchArgument, LogInfo, OpaqueFunction, Shutdown
+from launch.launch_description import LaunchDescription
 from launch_ros.actions import Node
 
 from fsmdm_ros.cli.options import explain
@@ -16,7 +17,6 @@ from fsmdm_ros.nodes.arguments import parameters_of
 from fsmdm_ros.nodes.plan import make_plan
 from fsmdm_ros.nodes.processes import child_command, write_order
 from fsmdm_ros.nodes.rviz import rviz_command, why_no_rviz
-from launch import LaunchDescription
 
 
 def describe(command: str) -> LaunchDescription:

@@ -28,7 +28,7 @@ class MonitorNode(BaseNode):
     ) -> None:
         super().__init__(name, values, **options)
         self._settings = self.declare_settings(MonitorSettings)
-        self._watcher = Watcher(self, anchors, _POSES, on_pose=self._note_verdicts)
+        self._watcher = Watcher(self, anchors, _POSES)
         self._histories = list(self._watcher.histories.values())
         self._verdicts: deque[tuple[float, Mapping[str, bool]]] = deque(maxlen=_VERDICTS)
         self._counts = [0] * len(self._histories)
@@ -36,12 +36,18 @@ class MonitorNode(BaseNode):
         self._on_terminal = sys.stdout.isatty()
         if self._settings.status:
             self.every(1.0 if self._on_terminal else 5.0, self._print_status)
+        if self._settings.picture:
+            self._watcher.follow_sensors(anchors is None)
+            self.every(0.1, self._note_verdicts)
 
-    def _note_verdicts(self, tag: str, stamp: float) -> None:
-        if self._settings.picture and self._watcher.histories[tag] is self._histories[0]:
-            if self._verdicts and stamp <= self._verdicts[-1][0]:  # a bag has looped
+    def _note_verdicts(self) -> None:
+        """The picture shows the first tag's."""
+        tag, history = next(iter(self._watcher.histories.items()))
+        for stamp in history.estimate.track(last=1).times.tolist():
+            if self._verdicts and stamp < self._verdicts[-1][0]:  # a bag has looped
                 self._verdicts.clear()
-            self._verdicts.append((stamp, self._watcher.verdicts()[tag]))
+            if not self._verdicts or stamp > self._verdicts[-1][0]:
+                self._verdicts.append((stamp, self._watcher.verdicts()[tag]))
 
     def _print_status(self) -> None:
         now, counts = time.monotonic(), [each.estimate.count for each in self._histories]
@@ -50,10 +56,11 @@ class MonitorNode(BaseNode):
         if fresh.any():
             verdicts = self._watcher.verdicts().values()
             in_use = {name for each in verdicts for name, agreed in each.items() if agreed}
+            known = self._watcher.anchors or {name for each in verdicts for name in each}
             line = (
                 f"{fresh.mean() / (now - self._since):.1f} poses/s"
                 + _error_text(self._distances(fresh.tolist()))
-                + f", {len(in_use)} of {len(self._watcher.anchors)} anchors in use"
+                + f", {len(in_use)} of {len(known)} anchors in use"
             )
         self._counts, self._since = counts, now
         # A line that ends in a carriage return is overwritten by the next, or by a log message.

@@ -11,7 +11,7 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from fsmdm_ros.core.errors import InputError
 from fsmdm_ros.core.records import SINGLE_TAG, Anchors, RangeLog, Track
 from fsmdm_ros.io.tracks import write_track
-from fsmdm_ros.nodes.base import BaseNode, reliable, to_seconds, to_stamp
+from fsmdm_ros.nodes.base import BaseNode, position_covariance, reliable, to_seconds, to_stamp
 from fsmdm_ros.nodes.settings import DurationSettings, PlaybackSettings
 from fsmdm_ros.nodes.source import RangeOutlet
 
@@ -82,7 +82,7 @@ class ReplayNode(BaseNode):
 
     def _keep(self, message: PoseWithCovarianceStamped) -> None:
         point = message.pose.pose.position
-        covariance = np.reshape(message.pose.covariance, (6, 6))[:3, :3]
+        covariance = position_covariance(message)
         moment = to_seconds(message.header.stamp) - self._shift
         self._poses.append([moment, point.x, point.y, point.z, *covariance.flat])
 

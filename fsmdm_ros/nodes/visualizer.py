@@ -49,12 +49,12 @@ class VisualizerNode(BaseNode):
         if not watched:
             return
         canvas = markers.Canvas(self._frame, self._watcher.anchors)
-        verdicts, estimates = self._watcher.verdicts(), self._watcher.local_estimates()
+        verdicts = self._watcher.verdicts()
         # An anchor is an outlier only if no tag can use it.
         overall: dict[str, bool] = {}
         for tag in self._watcher.histories:
             overall |= {name: ok or overall.get(name, False) for name, ok in verdicts[tag].items()}
-            canvas.local_estimates(estimates[tag], verdicts[tag])
+            canvas.local_estimates(self._watcher.local_estimates(tag), verdicts[tag])
             self._draw_tag(canvas, tag)
         canvas.anchors(overall)
         self._markers.publish(MarkerArray(markers=canvas.markers))

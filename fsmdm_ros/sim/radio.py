@@ -71,7 +71,7 @@ def measure(
     )
     outliers = rng.random(shape) < radio.outlier_probability
     ranges = np.where(outliers, rng.uniform(0, diagonal, shape), ranges)
-    silent = rng.random(shape) < radio.dropout_probability
+    silent = np.less(rng.random(shape), radio.dropout_probability)
     if radio.radio_range is not None:
         silent |= distances > radio.radio_range
     return np.where(silent, np.nan, ranges), ~(outliers | blocked | silent)
