@@ -11,7 +11,7 @@ from fsmdm_ros.core.records import Anchors, RangeLog
 from fsmdm_ros.io.anchors import read_anchors
 from fsmdm_ros.io.config import read_config
 from fsmdm_ros.io.ranges import LogSettings, read_ranges
-from fsmdm_ros.nodes.arguments import ARGUMENTS, parameters_of
+from fsmdm_ros.nodes.arguments import config_keys
 
 
 def add_log_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,8 +23,7 @@ def add_log_arguments(parser: argparse.ArgumentParser) -> None:
 
 def load_config(args: argparse.Namespace) -> dict[str, Any]:
     """The values in --config, with `anchors` always present."""
-    keys = {name: each for command in ARGUMENTS for name, each in parameters_of(command).items()}
-    config = read_config(args.config, keys) if args.config else {}
+    config = read_config(args.config, config_keys()) if args.config else {}
     if not (anchors := args.anchors or config.get("anchors")):
         raise InputError("the anchors are missing: give --anchors FILE, or a --config with anchors")
     return config | {"anchors": anchors}

@@ -54,6 +54,8 @@ def unit_doubt(positions: Array, ranges: Array) -> str | None:
         return f"the ranges look like millimetres ({sizes}): set range_unit to mm"
     if typical > 10 * extent and disagreement > extent:
         return f"the ranges look like centimetres or millimetres ({sizes}): set range_unit"
+    if typical > 1000 and not np.any(ranges % 0.5):  # a median of whole numbers may end in .5
+        return f"the ranges and the anchors look like millimetres ({sizes}): state their unit"
     if ranges.max() < extent / 300:
         return f"the ranges are far too short ({sizes}): check range_unit and the anchors' unit"
     return None

@@ -22,6 +22,7 @@ from fsmdm_ros.io.yaml_files import read_yaml
 
 _SCALES = (0.5, 2.0)  # anything further from 1 is a unit, not a calibration
 _MAX_KEYS = 64
+_SUMMARY_ROWS = ("total", "sum", "mean", "average")
 _SHAPE = "give each anchor as `id: [x, y, z]` or `id: {x: 0, y: 0, z: 0}`"
 
 _log = logging.getLogger(__name__)
@@ -43,7 +44,7 @@ def parse_anchors(entries: Any, source: str) -> Anchors:
     """Anchors from the value of a YAML `anchors` key. `source` names it in messages."""
     if isinstance(entries, dict):
         rows = [
-            {"anchor": escape_id(str(name))} | _fields(entry) for name, entry in entries.items()
+            _fields(entry) | {"anchor": escape_id(str(name))} for name, entry in entries.items()
         ]
     else:
         rows = [_fields(entry) for entry in entries] if isinstance(entries, list) else []
@@ -112,7 +113,10 @@ def _from_table(table: Table) -> Anchors:
         check_ids(ids, "anchor")
     except InputError as error:
         raise InputError(f"{table.source}: {error}") from None
+    if ids[-1].lower() in _SUMMARY_ROWS:
+        raise table.error(len(ids) - 1, f"{ids[-1]!r} looks like a summary: remove or rename it")
     positions = read_positions(table)
+    table.check_units_stated(filter(table.has, ("x", "offset")))
     offsets = table.lengths("offset", missing=0.0) if table.has("offset") else np.zeros(len(ids))
     scales = table.numbers("scale", missing=1.0) if table.has("scale") else np.ones(len(ids))
     for name, values, (low, high) in (

@@ -52,7 +52,7 @@ def read_bag(
     if intake.clock_stepped:
         _log.warning(f"{path}: the driver's stamps jump: consider --stamp-field {ARRIVAL}")
     if not intake.kept and intake.anchor_doubt():
-        raise InputError(f"{path}: {intake.anchor_doubt()}")
+        raise InputError(f"{path}: {intake.anchor_doubt()}; check the anchors file")
     for doubt in filter(None, (intake.clock_doubt(), intake.anchor_doubt())):
         _log.warning(f"{path}: {doubt}")
     dropped.update(intake.dropped)

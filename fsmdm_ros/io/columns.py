@@ -3,7 +3,8 @@
 import logging
 import math
 import re
-from collections.abc import Callable
+import unicodedata
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import datetime, timezone
 from decimal import Decimal
@@ -46,7 +47,7 @@ def escape_id(name: str) -> str:
 
 
 def unescape_id(cell: str) -> str:
-    cell = cell.strip()
+    cell = unicodedata.normalize("NFC", cell.strip())
     if cell.startswith('="') and cell.endswith('"'):  # how exports keep leading zeros
         return cell[2:-1]
     return cell[1:] if cell.startswith("'") and cell[1:].startswith(_FORMULA_STARTS) else cell
@@ -116,6 +117,13 @@ class Table:
             raise self._bad_cell("time", beyond[0], cure)
         return times
 
+    def check_units_stated(self, names: Iterable[str]) -> None:
+        """Refuse `x (mm), y, z`, in which the unit may or may not be meant for all."""
+        headings = [self.headings[self.position(name)] for name in names]
+        stated = [each.text for each in headings if METRES.get(each.unit, 1) != 1]
+        if stated and (bare := [each.text for each in headings if not each.unit]):
+            raise InputError(f"{self.source}: {stated[0]!r} has a unit: give {bare[0]!r} one too")
+
     def _unlabelled_times(self) -> Array:
         times = self.numbers("time")
         for unit in ("ms", "us", "ns"):
@@ -168,8 +176,9 @@ class Table:
             proven = {m for m in ".," if any(_proves(m, cells) for cells in self.columns)}
             usual = mark in (".", self.usual_mark)
             if other in text or other in proven or not (usual or mark in proven):
-                row = text.count(CELL_BREAK, 0, text.index(mark))
-                cure = f"{mark!r} may mark decimals or thousands; write every number like 1234.5"
+                rarer = other if 0 < text.count(other) < text.count(mark) else mark
+                row = text.count(CELL_BREAK, 0, text.index(rarer))
+                cure = f"{rarer!r} may mark decimals or thousands; write every number like 1234.5"
                 raise self._bad_cell(column, row, cure)
 
     def _convert(

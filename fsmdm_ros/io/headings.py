@@ -27,7 +27,7 @@ SECONDS = _units(
         "ms msec millis milliseconds": "1e-3",
         "us μs usec micros microseconds": "1e-6",
         "ns nsec nanos nanoseconds": "1e-9",
-        "min minutes": "60",
+        "minutes": "60",  # not min, as in range_min
     }
 )
 UNITS = METRES | SECONDS

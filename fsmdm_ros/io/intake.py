@@ -42,7 +42,7 @@ class _Timeline:
 
     def refuses(self, stamp: float, arrival: float) -> str | None:
         """A stray stamp is dropped, but a run of them is a looping bag or a clock that was set."""
-        if stamp == self.stamp:
+        if stamp == self.stamp or (self.strays and stamp == self.stray_stamp):
             return readings.DUPLICATE
         if self.stamp - LATE_WINDOW <= stamp < self.stamp:
             return readings.LATE
@@ -128,7 +128,7 @@ class Intake:
         if not self._unknown_anchors:
             return None
         names = (f"{name!r}{self._anchor_index.hint(name)}" for name in self._unknown_anchors)
-        return f"ranges to anchors that are not in the anchors file are dropped: {', '.join(names)}"
+        return f"ranges to unlisted anchors are dropped: {', '.join(names)}"
 
     def tag_doubt(self) -> str | None:
         """Other tags are no cause for doubt once a tag that the user named is heard."""

@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -83,7 +83,7 @@ def _read_csv(
         dropped[readings.UNKNOWN_ANCHOR] += len(unknown)
         rows &= heard >= 0
         return RangeLog(times[rows], heard[rows], ranges[rows])
-    columns = _anchor_columns(table, index)
+    columns = _anchor_columns(table, anchors.ids, index)
     grid = np.column_stack([table.lengths(c, missing=np.nan, unit=unit) for c in columns.values()])
     row, column = np.nonzero(~np.isnan(grid) & rows[:, None])  # an empty cell is no loss
     return RangeLog(table.times()[row], np.array(list(columns))[column], grid[row, column])
@@ -103,10 +103,13 @@ def _rows_of_tag(table: Table, tag: str | None) -> Array:
     return np.array([name == (tag or present[0]) for name in tags])
 
 
-def _anchor_columns(table: Table, index: IdIndex) -> dict[int, int]:
+def _anchor_columns(table: Table, ids: tuple[str, ...], index: IdIndex) -> dict[int, int]:
     """Each anchor's column, in a log with a column per anchor."""
     columns: dict[int, int] = {}
     ignored: list[str] = []
+    folded = defaultdict(list)
+    for name in ids:
+        folded[name.casefold()].append(name)
     others = columns_named("time", table.headings) + columns_named("tag", table.headings)
     for column, heading in enumerate(table.headings):
         if column in others or not heading.text:
@@ -114,6 +117,8 @@ def _anchor_columns(table: Table, index: IdIndex) -> dict[int, int]:
         names = [unescape_id(heading.text), unescape_id(heading.label)]
         if prefix := _RANGE_PREFIX.match(heading.label):
             names.append(heading.label[prefix.end() :])
+        # A heading may be in another case, unless case is all that tells two anchors apart.
+        names += [folded[n.casefold()][0] for n in names if len(folded[n.casefold()]) == 1]
         anchor = next((found for name in names if (found := index.find(name)) is not None), None)
         if anchor is None:
             ignored.append(repr(heading.text) + index.hint(names[-1]) * (len(ignored) < 5))

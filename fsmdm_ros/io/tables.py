@@ -2,6 +2,7 @@
 
 import csv
 import io
+import logging
 import re
 from array import array
 from collections.abc import Iterable, Iterator, Sequence
@@ -22,6 +23,9 @@ _HEADER_LINES = 100  # how far down the header may be
 _HEADER_CHARACTERS = 2**17
 _BLOCK_CELLS = 2**11
 _COMMENT = re.compile(r"\s*#(\s|#|$)")  # not `#3`, which may be an id
+_OTHER_UNIT = re.compile(r"\b([mc]m|ft|feet|inches|[mn]s|(milli|centi|micro|nano)(met|sec)\w+)\b")
+
+_log = logging.getLogger(__name__)
 
 
 def read_table(path: str | Path, *layouts: Sequence[str], headless: Sequence[str] = ()) -> Table:
@@ -52,6 +56,12 @@ def read_table(path: str | Path, *layouts: Sequence[str], headless: Sequence[str
             for column, cells in zip(pieces, zip(*block, strict=True), strict=True):
                 column.append(CELL_BREAK.join(cells))
             block = list(islice(rows, 1 + _BLOCK_CELLS // len(header)))
+    unit = _OTHER_UNIT.search("".join(top[: max(skipped - 1, 0)]))
+    if unit and not any(heading.unit for heading in headings):
+        _log.warning(
+            f"{path} mentions {unit[0]} above its header, but is read in metres and seconds: "
+            "state any other unit in the header, such as 'x (mm)'"
+        )
     columns = [CELL_BREAK.join(column) for column in pieces]
     usual_mark = "," if separator == ";" else "."
     return Table(str(path), headings, columns, lambda row: f"line {line_numbers[row]}", usual_mark)
@@ -74,7 +84,7 @@ def write_table(
 def _starts_with_numbers(top: list[str], count: int) -> bool:
     first = next((line for line in top if line.strip() and not line.startswith("#")), "")
     words = first.split()
-    return 0 < len(words) == count and all(re.fullmatch(r"[-+.\d][-+.\deE]*", w) for w in words)
+    return 0 < len(words) == count and all(re.fullmatch(r"[-+.\d][-+.\deE]*|nan", w) for w in words)
 
 
 def _find_header(
@@ -130,9 +140,9 @@ def _rows(
             if row == header or not "".join(row).strip():  # joined logs repeat their header
                 continue
             if len(row) != width:
-                if len(row) == 1 and row[0].startswith("#"):
+                if len(row) == 1 and row[0].startswith(("#", "```")):
                     continue
-                if "".join(row[width:]).strip():
+                if "".join(row[width:]).strip() or reader.dialect.delimiter == " ":
                     raise InputError(
                         f"{path}, line {line} has {len(row)} values under {width} headings: name "
                         "every column, and with decimal commas separate by semicolons"

@@ -35,10 +35,7 @@ def read_track(path: str | Path) -> Track:
 def read_positions(table: Table, *, gaps: bool = False) -> Array:
     """The x, y and z columns as (N, 3). With `gaps`, an empty cell is NaN and not an error."""
     axes = "xyz" if table.has("z") else "xy"
-    if len({table.headings[table.position(axis)].unit == "" for axis in axes}) > 1 and any(
-        table.headings[table.position(axis)].unit not in ("", "m") for axis in axes
-    ):
-        raise table.error(0, "only some of x, y and z state a unit: give it on each")
+    table.check_units_stated(axes)
     columns = [table.lengths(axis, missing=np.nan if gaps else None) for axis in axes]
     if len(columns) == 2:
         _log.warning(f"{table.source} has no z: every z is taken as 0")

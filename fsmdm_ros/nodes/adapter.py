@@ -36,9 +36,14 @@ class AdapterNode(BaseNode):
     ) -> None:
         super().__init__(name, values, **options)
         self._settings = self.declare_settings(DriverSettings)
-        self._intake = Intake(self._settings, anchors, self.declare_settings(TagSettings).tags)
+        tags = self.declare_settings(TagSettings)
+        self._intake = Intake(self._settings, anchors, tags.tags)
         self._anchors = anchors
         self._topics = self._settings.topics()
+        for anchor_id in anchors.ids:
+            output = self.resolve_topic_name(range_topic(anchor_id, tags.ids[0]))
+            if self._topics.match(output) is not None:
+                raise InputError(f"driver_topic matches the adapter's own {output}: unset it")
         self._sources: set[str] = set()
         self._outputs: dict[tuple[str, int], Any] = {}
         self._misfit: str | None = None
@@ -62,8 +67,6 @@ class AdapterNode(BaseNode):
             try:
                 if len(fitting) != 1:
                     raise InputError(f"{topic} carries {' and '.join(types)}: set driver_type")
-                if any(topic == output.topic_name for output in self._outputs.values()):
-                    continue
                 self._listen(topic, _message_class(fitting[0]))
             except InputError as error:
                 self._misfit = str(error)
@@ -107,7 +110,8 @@ class AdapterNode(BaseNode):
             "anchors": intake.anchor_doubt(),
             "silence": self._silence() if silent and not self._misfit else None,
         }
-        self._misfit = None
+        if fresh:  # a fault that lasts sets it again
+            self._misfit = None
         raised = {subject: doubt for subject, doubt in doubts.items() if doubt}
         for subject, doubt in raised.items():
             self.warn(subject, doubt, period=_REMINDER_PERIOD)
@@ -123,7 +127,7 @@ class AdapterNode(BaseNode):
         report.status = [
             DiagnosticStatus(
                 level=DiagnosticStatus.ERROR if silent else level,
-                name=f"{self.get_fully_qualified_name()}: ranges",
+                name=f"{self.get_fully_qualified_name().lstrip('/')}: ranges",
                 hardware_id=self._topics.text,
                 message="; ".join(raised.values())
                 or ("ok" if intake.kept else "waiting for ranges"),
@@ -136,8 +140,8 @@ class AdapterNode(BaseNode):
         """Why no range is getting through."""
         if not any(self.count_publishers(topic) for topic in self._sources):
             ending = "/" + self._topics.text.rpartition("/")[2]
-            topics = (topic for topic, _ in self.get_topic_names_and_types())
-            similar = [t for t in topics if t.endswith(ending) and t not in self._sources]
+            others = dict(self.get_topic_names_and_types()).keys() - self._sources
+            similar = sorted(t for t in others if t.endswith(ending) and "/anchor_" not in t)
             hint = f" (did you mean {similar[0]}?)" if similar else ""
             return f"nothing publishes {self._topics.text}{hint}: start it, or set driver_topic"
         if self.now() == 0:

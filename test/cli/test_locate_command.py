@@ -1,0 +1,135 @@
+import fcntl
+import os
+import pty
+import re
+import struct
+import subprocess
+import sys
+import termios
+
+import numpy as np
+import pytest
+from rosbags.highlevel import AnyReader
+
+from fsmdm_ros.cli.main import main
+from fsmdm_ros.core.records import Anchors, Track
+from fsmdm_ros.core.scoring import track_errors
+from fsmdm_ros.io.anchors import write_anchors
+from fsmdm_ros.io.tables import write_table
+from fsmdm_ros.io.tracks import read_track, write_track
+
+ANCHORS = {"7": (0, 0, 0), "007": (9, 0, 3), "0x1151": (9, 7, 0), "DW-1A2B": (0, 7, 3)}
+ANCHORS |= {"E": (4, -1, 5), "F": (4, 8, 5)}
+TIMES = np.arange(40) / 10
+TRUTH = Track(TIMES, np.outer(TIMES, [0.5, 0.25, 0]) + np.array([3, 2, 1]))
+LOCATE = ["locate", "ranges.csv", "--anchors", "anchors.csv"]
+
+
+def write_ranges(names=tuple(ANCHORS), factor=1.0, steps=slice(None)):
+    noise = np.random.default_rng(0)
+    rows = [
+        (time, name, factor * (np.linalg.norm(at - ANCHORS[name]) + noise.normal(0, 0.03)))
+        for time, at in zip(TIMES[steps], TRUTH.positions[steps], strict=True)
+        for name in names
+    ]
+    write_table("ranges.csv", ["time", "anchor", "range"], rows)
+
+
+@pytest.fixture(autouse=True)
+def site(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    positions = np.array(list(ANCHORS.values()), float)
+    write_anchors("anchors.csv", Anchors.uncalibrated(tuple(ANCHORS), positions))
+    write_track("truth.csv", TRUTH)
+    write_ranges()
+
+
+def rmse(path, truth=TRUTH):
+    return track_errors(read_track(path), truth).summary()["rmse"]
+
+
+def test_the_printed_error_is_the_written_tracks(capsys):
+    assert main([*LOCATE, "--truth", "truth.csv", "-o", "track.csv"]) == 0
+    printed = float(re.search(r"RMSE ([\d.]+) m", capsys.readouterr().out)[1])
+    assert printed == pytest.approx(rmse("track.csv"), abs=6e-4)
+    assert printed < 0.08
+    assert len(read_track("track.csv").times) >= 38
+
+
+def test_smoothing_helps_and_the_report_is_written(tmp_path):
+    assert main([*LOCATE, "-o", "causal.tum"]) == 0
+    assert main([*LOCATE, "-o", "smooth.tum", "--smooth", "--report", "run.html"]) == 0
+    assert rmse("smooth.tum") < rmse("causal.tum")
+    assert "DW-1A2B" in (tmp_path / "run.html").read_text(encoding="utf-8")
+
+
+def test_the_robots_config_serves_and_flags_override_it(tmp_path):
+    write_ranges(factor=1000)
+    anchors = "".join(f"  {name}: {list(position)}\n" for name, position in ANCHORS.items())
+    config = f"anchors:\n{anchors}range_unit: mm\nheight: 2\nframe: hall\n"
+    (tmp_path / "robot.yaml").write_text(config)
+    assert (
+        main(["locate", "ranges.csv", "--config", "robot.yaml", "--height", "1", "-o", "t.csv"])
+        == 0
+    )
+    assert set(read_track("t.csv").positions[:, 2]) == {1}
+    assert rmse("t.csv") < 0.08
+
+
+@pytest.mark.parametrize(
+    ("log", "flags", "message"),
+    [
+        ({}, ["--anchors", "absent.csv"], "cannot read absent.csv"),
+        ({}, ["--anchors", "truth.csv"], "truth.csv, line 1 has no anchor column"),
+        ({}, ["--range-noise", "0"], "--range-noise is '0'"),
+        ({}, ["--truth", "truth.csv", "--report", "truth.csv"], "also an input"),
+        ({}, ["--report", "./track.csv"], "its own name"),
+        ({"names": ("7", "007")}, [], "ranges to 2 of the anchors: too few"),
+        ({"factor": 1000, "steps": slice(3)}, [], "gives no fix"),
+    ],
+)
+def test_failure_is_one_line_and_leaves_no_track(tmp_path, capsys, log, flags, message):
+    write_ranges(**log)
+    assert main([*LOCATE, "-o", "track.csv", *flags]) == 2
+    assert message in capsys.readouterr().err.splitlines()[-1]
+    assert not (tmp_path / "track.csv").exists()
+
+
+def test_truth_on_another_clock_is_refused(capsys):
+    write_track("truth.csv", Track(TIMES + 1e9, TRUTH.positions))
+    assert main([*LOCATE, "--truth", "truth.csv"]) == 2
+    assert "put both on one clock" in capsys.readouterr().err
+
+
+def test_it_imports_no_ros_and_draws_a_bar_only_on_a_terminal():
+    code = (
+        "import sys; from fsmdm_ros.cli.main import main; status = main(); "
+        "assert not {'rclpy', 'rosbags', 'matplotlib'} & set(sys.modules); sys.exit(status)"
+    )
+    command = [sys.executable, "-c", code, *LOCATE]
+    assert subprocess.run(command, capture_output=True, check=True).stderr == b""
+    screen, terminal = pty.openpty()
+    fcntl.ioctl(terminal, termios.TIOCSWINSZ, struct.pack("4H", 24, 80, 0, 0))
+    subprocess.run(command, stderr=terminal, check=True)
+    os.close(terminal)
+    assert b"0/240" in os.read(screen, 4096)
+    os.close(screen)
+
+
+def test_the_real_ros1_bag_yields_a_track_that_agrees_with_its_vicon(shared_data):
+    bag = shared_data / "rosbag1_ntu" / "excerpt.bag"
+    places, vicon = {}, []
+    with AnyReader([bag]) as reader:
+        for connection, _, data in reader.messages():
+            message = reader.deserialize(data, connection.msgtype)
+            if connection.topic == "/uwb_endorange_info":
+                at = message.responder_location
+                places[str(message.responder_id)] = at.x, at.y, at.z
+            else:
+                stamp, at = message.header.stamp, message.pose.position
+                vicon.append((stamp.sec + stamp.nanosec / 1e9, at.x, at.y, at.z))
+    write_anchors("ntu.csv", Anchors.uncalibrated(tuple(places), np.array(list(places.values()))))
+    flags = "--driver-topic /uwb_endorange_info --anchor-field responder_id --range-field distance"
+    assert main(["locate", str(bag), "--anchors", "ntu.csv", "-o", "t.csv", *flags.split()]) == 0
+    assert np.ptp(read_track("t.csv").times) > 12
+    assert rmse("t.csv", Track(np.array(vicon)[:, 0], np.array(vicon)[:, 1:])) < 0.15
