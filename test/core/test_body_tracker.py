@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 from transforms3d.euler import euler2mat
 
+from fsmdm_ros import Tracker
 from fsmdm_ros.core.body import BodySettings, wrap
 from fsmdm_ros.core.body_tracker import BodyTracker
+from fsmdm_ros.sim.stream import SceneSettings, Simulation
 
 FRONT, REAR = np.array([0.5, 0, 0.4]), np.array([-0.5, 0, 0.4])
 COVARIANCE = 0.03**2 * np.eye(3)
@@ -133,3 +135,23 @@ def test_standing_still_teaches_no_heading():
         tracker.add_fix("", time, rng.normal(0, 0.1, 3), COVARIANCE)
         [update] = tracker.updates()
         assert not update.pose.has_heading
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_two_tags_a_metre_apart_give_the_yaw_in_the_default_simulation(seed):
+    simulation = Simulation(SceneSettings(seed=seed), mounts=np.array([FRONT, REAR]))
+    body, errors, variances = two_tags(), [], []
+    trackers = {tag: Tracker(simulation.anchors.positions) for tag in body.arms}
+    for epoch in simulation.run(30):
+        for (tag, tracker), ranges in zip(trackers.items(), epoch.ranges, strict=True):
+            if (fix := tracker.update(epoch.time, ranges)).valid:
+                body.add_fix(tag, fix.time, fix.position, fix.covariance)
+        for update in body.updates():
+            if update.time == epoch.time and update.pose and update.pose.has_heading:
+                errors.append(wrap(update.pose.angles[2] - epoch.yaws[0]))
+                variances.append(update.pose.covariance[5, 5])
+    rmse = np.sqrt(np.mean(np.square(errors)))
+    print(f"yaw RMSE {np.degrees(rmse):.2f} degrees, from {len(errors)} poses")
+    assert len(errors) >= 290
+    assert np.degrees(rmse) <= 5
+    assert 0.5 < rmse / np.sqrt(np.mean(variances)) < 1.3

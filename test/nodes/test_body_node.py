@@ -1,12 +1,16 @@
 """The body node over DDS, and the shipped configs against what it publishes."""
 
+import subprocess
+import sys
 import time
 from pathlib import Path
 
 import numpy as np
 import pytest
 import yaml
+from generated_messages import load
 from geometry_msgs.msg import Point, PoseStamped, PoseWithCovarianceStamped, Quaternion
+from nav_msgs.msg import Odometry
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from sensor_msgs.msg import Imu
@@ -142,3 +146,42 @@ def test_broken_fixes_are_skipped(rig):
 def test_map_to_odom_is_refused_without_a_heading(ros):
     with pytest.raises(InputError, match="needs a heading"):
         BodyNode("body", {"tag_positions": "0,0,1", "publish_map_to_odom": True})
+
+
+def test_map_to_odom_takes_the_odometry_to_the_measured_pose(rig):
+    tf_message = load("tf2_msgs").TFMessage
+    robot = rig({**TWO_TAGS, "odom_topic": "/odom", "publish_map_to_odom": True})
+    transforms = robot.listen(tf_message, "/tf")
+    odometry = Odometry(child_frame_id="base_link")
+    odometry.header.frame_id = "odom"
+    odometry.pose.pose.position = Point(x=2.0, y=1.0)
+
+    robot.drive({"/odom": odometry, FRONT: fix(3, 5, 0.5)}, lambda: len(robot.full) >= 10)
+    assert not transforms  # one tag that stands still gives no heading
+
+    messages = {"/odom": odometry, FRONT: fix(3, 5, 0.5), REAR: fix(3, 4, 0.5)}
+    robot.drive(messages, lambda: len(transforms) >= 3 and len(robot.poses) >= 5)
+    [stamped] = transforms[2].transforms
+    assert (stamped.header.frame_id, stamped.child_frame_id) == ("map", "odom")
+    assert stamped.header.stamp in [pose.header.stamp for pose in robot.poses]
+    assert parts(stamped.transform.translation) == pytest.approx([4, 2, 0], abs=1e-6)
+    assert parts(stamped.transform.rotation, "xyzw") == pytest.approx(parts(FACING_Y, "xyzw"))
+
+
+SEND_TWICE = """
+import sys
+sys.modules["tf2_msgs.msg"] = None  # makes the import fail, also where it is installed
+import rclpy
+from fsmdm_ros.nodes.base import to_stamp
+from fsmdm_ros.nodes.transforms import TransformPublisher
+rclpy.init()
+transforms = TransformPublisher(rclpy.create_node("alone"))
+for time in 1, 2:
+    transforms.send(to_stamp(time), "map", "tag", [1, 2, 3])
+"""
+
+
+def test_without_tf2_msgs_one_line_says_so_and_the_rest_runs():
+    run = subprocess.run([sys.executable, "-c", SEND_TWICE], capture_output=True, text=True)
+    assert run.returncode == 0
+    assert run.stderr.count("tf2_msgs is not installed") == 1

@@ -1,0 +1,1 @@
+"""How accurate the estimator is, beside its peers: everything in docs/results.md."""

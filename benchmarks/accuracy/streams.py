@@ -1,0 +1,173 @@
+"""Tracking, in simulation and on recordings: the inputs, and each method's scores on them."""
+
+import dataclasses
+import functools
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from benchmarks.accuracy.cold import MISS, SEED, TUNING_SEED, inside_ellipsoid
+from benchmarks.accuracy.peer_trackers import EKF_GRID, ekf_tracks, scipy_track
+from fsmdm_ros.core.offline import track_log
+from fsmdm_ros.core.records import Anchors, Array, RangeLog, Track
+from fsmdm_ros.core.scoring import coverage, positions_at
+from fsmdm_ros.core.settings import EVERY_MECHANISM, EstimatorSettings, Mechanisms
+from fsmdm_ros.io.anchors import read_anchors
+from fsmdm_ros.io.ranges import read_ranges
+from fsmdm_ros.io.tracks import read_track
+from fsmdm_ros.sim.stream import SceneSettings, Simulation, to_recording
+
+DURATION = 60.0  # s of each simulated run
+JUMP, JUMP_TIME, JUMP_DURATION = 20.0, 3.0, 8.0  # m, s, s
+RECOVERED = 0.5  # m
+
+
+class Recording(NamedTuple):
+    settings: EstimatorSettings
+    scipy_rmse: float  # m; the two reference figures, measured before this estimator was written
+    ekf_rmse: float
+
+    @property
+    def reference(self) -> float:
+        return min(self.scipy_rmse, self.ekf_rmse)
+
+
+RECORDINGS = {
+    "ghent_iiot19": Recording(EstimatorSettings(height=1.5), 0.289, 0.223),
+    "inrol_env2": Recording(EstimatorSettings(), 0.121, 0.126),
+    "leiria_static": Recording(EstimatorSettings(), 0.131, 0.095),
+    "intel_ftm_office6": Recording(EstimatorSettings(height=1.4, range_noise=2), 5.897, 5.671),
+    "hanyang_nlos_a1": Recording(EstimatorSettings(height=1), 5.894, 0.746),
+    "chemnitz_labyrinth": Recording(EstimatorSettings(height=0), 0.224, 0.224),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    anchors: Anchors
+    log: RangeLog
+    truth: Track
+    settings: EstimatorSettings = dataclasses.field(default_factory=EstimatorSettings)
+
+    @property
+    def free(self) -> int:
+        return 3 if self.settings.height is None else 2
+
+    @property
+    def for_peers(self) -> tuple[Array, RangeLog, Array, float, int]:
+        start = self.truth.positions[0].copy()
+        if self.settings.height is not None:
+            start[2] = self.settings.height
+        return self.anchors.positions, self.log, start, self.settings.range_noise, self.free
+
+
+@dataclass(frozen=True, eq=False)
+class Score:
+    errors: Array  # (N, 3) of the fixes at whose time the truth is known
+    coverage: float
+    inside: "Array | None" = None  # (N,) whether the 95% ellipsoid holds the truth
+    rounds: float = np.nan  # a fix
+
+    @classmethod
+    def of(cls, track: Track, case: Case, rounds: float = np.nan) -> "Score":
+        errors = track.positions - positions_at(case.truth, track.times)
+        known = np.isfinite(errors).all(axis=1)
+        inside = None
+        if track.covariances is not None:
+            inside = inside_ellipsoid(errors[known], track.covariances[known], case.free)
+        return cls(errors[known], coverage(track.times, case.log), inside, rounds)
+
+    @classmethod
+    def pooled(cls, scores: list["Score"]) -> "Score":
+        inside = [each.inside for each in scores if each.inside is not None]
+        return cls(
+            np.concatenate([each.errors for each in scores]),
+            float(np.mean([each.coverage for each in scores])),
+            np.concatenate(inside) if inside else None,
+            float(np.mean([each.rounds for each in scores])),
+        )
+
+    def rmse(self, axes: int) -> float:
+        return float(np.sqrt(np.mean(np.sum(self.errors[:, :axes] ** 2, axis=1))))
+
+    @property
+    def wrong(self) -> float:
+        return float(np.mean(np.linalg.norm(self.errors, axis=1) > MISS))
+
+
+@functools.cache
+def recorded(folder: Path) -> Case:
+    anchors = read_anchors(folder / "anchors.csv")
+    log, truth = read_ranges(folder / "ranges.csv", anchors), read_track(folder / "truth.csv")
+    return Case(anchors, log, truth, RECORDINGS[folder.name].settings)
+
+
+def simulated(seed: int, duration: float = DURATION) -> Case:
+    simulation = Simulation(SceneSettings(seed=seed))
+    return Case(simulation.anchors, *to_recording(simulation.run(duration)))
+
+
+def jumping(seed: int) -> Case:
+    """The default simulation, in which the tag skips to where its route is `JUMP` away."""
+    simulation = Simulation(SceneSettings(seed=seed))
+    here, skip = simulation.sample(JUMP_TIME).positions, 0.0
+    while np.linalg.norm(simulation.sample(JUMP_TIME + skip).positions - here) < JUMP:
+        skip += 0.1
+    rate = simulation.scene.rate
+    epochs = [
+        dataclasses.replace(simulation.sample(time + skip * (time >= JUMP_TIME)), time=time)
+        for time in np.arange(JUMP_DURATION * rate) / rate
+    ]
+    return Case(simulation.anchors, *to_recording(epochs))
+
+
+def score(case: Case, method: str, mechanisms: Mechanisms = EVERY_MECHANISM) -> Score:
+    """`method` is robust, smoothed, scipy, or ekf: the best of its grid on this very case."""
+    if method == "scipy":
+        return Score.of(scipy_track(*case.for_peers), case)
+    if method == "ekf":
+        return min(_ekf_scores(case), key=lambda each: each.rmse(2))
+    result = track_log(
+        case.anchors, case.log, case.settings, smooth=method == "smoothed", mechanisms=mechanisms
+    )
+    return Score.of(result.track, case, result.rounds)
+
+
+def on_recording(folder: Path, method: str, mechanisms: Mechanisms) -> Score:
+    return score(recorded(folder), method, mechanisms)
+
+
+def in_simulation(runs: int, method: str, mechanisms: Mechanisms) -> Score:
+    cases = [simulated(SEED + run) for run in range(runs)]
+    if method == "ekf":
+        return Score.pooled([_ekf_scores(case)[_tuned_ekf()] for case in cases])
+    return Score.pooled([score(case, method, mechanisms) for case in cases])
+
+
+def recovery(runs: int, method: str, mechanisms: Mechanisms) -> float:
+    """The longest time, over the runs, from the jump to the first fix within `RECOVERED`."""
+    longest = 0.0
+    for run in range(runs):
+        case = jumping(SEED + run)
+        if method == "scipy":
+            track = scipy_track(*case.for_peers)
+        elif method == "ekf":
+            track = ekf_tracks(*case.for_peers)[_tuned_ekf()]
+        else:
+            track = track_log(case.anchors, case.log, case.settings, mechanisms=mechanisms).track
+        errors = np.linalg.norm(track.positions - positions_at(case.truth, track.times), axis=1)
+        back = track.times[(track.times >= JUMP_TIME) & (errors < RECOVERED)]
+        longest = max(longest, back.min(initial=np.inf) - JUMP_TIME)
+    return longest
+
+
+def _ekf_scores(case: Case) -> list[Score]:
+    return [Score.of(track, case) for track in ekf_tracks(*case.for_peers)]
+
+
+@functools.cache
+def _tuned_ekf() -> int:
+    runs = [_ekf_scores(simulated(TUNING_SEED + run)) for run in range(3)]
+    return min(range(len(EKF_GRID)), key=lambda n: sum(scores[n].rmse(3) for scores in runs))

@@ -1,0 +1,54 @@
+"""A comparison means something only if the peers work."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from benchmarks.accuracy import cold, streams
+from benchmarks.accuracy.peer_trackers import ekf_tracks, scipy_track
+from fsmdm_ros.sim.radio import RadioSettings
+from fsmdm_ros.sim.stream import Simulation, to_recording
+
+CLEAN = cold.outliers(0, noise=0)
+
+
+@pytest.mark.parametrize("name", cold.PEERS)
+def test_each_peer_recovers_a_clean_position(name):
+    assert cold.peer(CLEAN, 5, name).errors.max() < 1e-3
+
+
+def test_dsrl_recovers_a_clean_position():
+    assert cold.dsrl(CLEAN, 5, (100, 1.0))[cold.ROUNDS].errors.max() < 0.1
+
+
+@pytest.mark.parametrize("name", cold.PEERS)
+def test_every_peer_but_the_linear_one_sheds_outliers(name):
+    radio = cold.outliers(0.2)
+    near_limit = cold.peer(radio, 9, name).median < 3 * cold.limit(radio, 9).median
+    assert near_limit == (name != "SciPy, linear")
+
+
+def test_the_peer_trackers_follow_a_clean_tag():
+    simulation = Simulation(radio=RadioSettings(gaussian_noise=0, outlier_probability=0))
+    case = streams.Case(simulation.anchors, *to_recording(simulation.run(5)))
+    for track in scipy_track(*case.for_peers), ekf_tracks(*case.for_peers)[3]:
+        assert np.abs(track.positions - case.truth.positions).max() < 0.05
+
+
+def test_a_withheld_fix_is_a_miss_but_not_wrong():
+    outcome = cold.Outcome(np.array([0.1, 0.1, 5, 5]), np.array([True, False, True, False]))
+    assert (outcome.missed, outcome.wrong, outcome.median) == (0.75, 0.25, np.inf)
+
+
+def test_the_command_fills_its_block_and_keeps_the_rest(tmp_path):
+    page = tmp_path / "results.md"
+    other = "<!-- targets -->\nkept, for want of recordings\n<!-- /targets -->\n"
+    page.write_text(f"Before\n<!-- tracking -->\nstale\n<!-- /tracking -->\n{other}")
+    options = ["--only", "tracking", "targets", "--trials", "2", "--page", page, "--data", tmp_path]
+    subprocess.run([sys.executable, "-m", "benchmarks.accuracy", *options], check=True)
+    text = page.read_text()
+    assert text.startswith("Before\n<!-- tracking -->\n| Method |") and "stale" not in text
+    assert "| Tuned gated EKF |" in text
+    assert text.endswith(other)
