@@ -2,6 +2,7 @@
 
 import argparse
 import importlib.util
+import signal
 
 from fsmdm_ros.cli.options import add_parameters, given_values
 from fsmdm_ros.core.errors import InputError
@@ -32,6 +33,8 @@ def run(args: argparse.Namespace) -> int:
         given["recording"] = args.ranges
     plan = make_plan(args.command, given)
 
+    # Ctrl-C inside the import of an extension module would come out as a traceback.
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
     from fsmdm_ros.nodes.supervisor import run_plan
 
     run_plan(plan, ["--ros-args", *args.ros_args] if args.ros_args else [])

@@ -5,8 +5,8 @@ import os
 import signal
 import sys
 import time
-from collections.abc import Callable, Sequence
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -21,18 +21,34 @@ from fsmdm_ros.nodes.processes import NodeSpec, ProcessSpec, read_order
 _POLL = 0.1  # s between two looks at the reasons to stop
 
 
+@contextmanager
+def caught_signals() -> Iterator[list[int]]:
+    """A list that gains each signal to stop. Afterwards they are ignored: the process is ending.
+
+    An exception could be swallowed wherever it struck, and rclpy's own handlers shut the context
+    down under running callbacks.
+    """
+    signals: list[int] = []
+    numbers = [signal.SIGINT, signal.SIGTERM]
+    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # not under nohup
+        numbers.append(signal.SIGHUP)
+    for number in numbers:
+        signal.signal(number, lambda received, _: signals.append(received))
+    try:
+        yield signals
+    finally:
+        for number in numbers:
+            signal.signal(number, signal.SIG_IGN)
+
+
 def host(
     process: ProcessSpec,
+    signals: Sequence[int],
     ros_args: Sequence[str] = (),
     *,
     on_start: Callable[[], object] = lambda: None,
     keep_going: Callable[[], bool] = lambda: True,
 ) -> None:
-    # rclpy's own handlers shut the context down under running callbacks, which then raise.
-    signals: list[int] = []
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup
-            signal.signal(number, lambda received, _: signals.append(received))
     try:
         rclpy.init(args=list(ros_args), signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:
@@ -69,12 +85,14 @@ def child_main() -> int:
     order = Path(sys.argv[1])
     try:
         parent, process = read_order(order)
-        host(
-            process,
-            sys.argv[2:],
-            on_start=lambda: order.unlink(missing_ok=True),
-            keep_going=lambda: os.getppid() == parent,
-        )
+        with caught_signals() as signals:
+            host(
+                process,
+                signals,
+                sys.argv[2:],
+                on_start=lambda: order.unlink(missing_ok=True),
+                keep_going=lambda: os.getppid() == parent,
+            )
     except (InputError, OSError) as error:
         print(f"fsmdm: error: {error}", file=sys.stderr)
         return 2

@@ -12,7 +12,7 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from fsmdm_ros.core.errors import InputError
-from fsmdm_ros.nodes.hosting import host
+from fsmdm_ros.nodes.hosting import caught_signals, host
 from fsmdm_ros.nodes.plan import Plan
 from fsmdm_ros.nodes.processes import child_command, write_order
 from fsmdm_ros.nodes.rviz import rviz_command, why_no_rviz
@@ -36,11 +36,12 @@ def run_plan(plan: Plan, ros_args: Sequence[str] = ()) -> None:
             _log.warning(f"{order.name} ended with code {child.returncode}; the rest goes on")
         return bool(first.nodes or orders)
 
-    with ExitStack() as cleanup:
-        signal.signal(signal.SIGTERM, signal.default_int_handler)  # until `host` takes over
+    with caught_signals() as signals, ExitStack() as cleanup:
         folder = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="fsmdm-")))
         cleanup.callback(_stop, children)
         for process in others:
+            if signals:
+                return
             order = write_order(process, folder)
             children.append(_spawn([*child_command(order), *ros_args]))
             orders[children[-1]] = order
@@ -49,7 +50,7 @@ def run_plan(plan: Plan, ros_args: Sequence[str] = ()) -> None:
         elif plan.rviz:
             namespace = "/" + first.host.namespace.lstrip("/")
             children.append(_spawn([*rviz_command(plan, folder), "-r", f"__ns:={namespace}"]))
-        host(first, ros_args, keep_going=keep_going)
+        host(first, signals, ros_args, keep_going=keep_going)
 
 
 def _spawn(command: list[str]) -> "subprocess.Popen[bytes]":
