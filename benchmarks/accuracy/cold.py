@@ -22,7 +22,7 @@ SEED, TUNING_SEED = 2025, 1
 ROUNDS = 1000  # of the paper profile and of DSRL
 MISS = 1.0  # m
 CHI_SQUARED_95 = {2: 5.991, 3: 7.815}  # by degrees of freedom
-DSRL_GRID = tuple(itertools.product((10, 20, 40, 70, 100, 150), (0.5, 0.75, 1.0)))  # step, decay
+DSRL_GRID = tuple(itertools.product((50, 100, 200, 400, 800, 1600), (0, 5, 20, 80)))  # step, delay
 
 
 def outliers(probability: float, noise: float = 0.1) -> RadioSettings:
@@ -117,7 +117,7 @@ def dsrl(radio: RadioSettings, count: int, tuning: tuple[float, float]) -> dict[
 
 @functools.cache
 def tune_dsrl(radios: tuple[RadioSettings, ...], count: int) -> tuple[float, float]:
-    """The step and decay with the least mean error over an experiment, on trials of their own."""
+    """The step and delay with the least mean error over an experiment, on trials of their own."""
     share = max(count // (2 * len(radios)), 1)
     sets = [draw(radio, share, TUNING_SEED + n) for n, radio in enumerate(radios)]
     anchors, ranges, targets = (

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from benchmarks.accuracy import cold
 from benchmarks.accuracy.cold import ROUNDS, Outcome
@@ -84,7 +85,7 @@ def write_paper(results: Results, scope: Scope) -> str:
         _claim("(Ours) `robust` beats DSRL at every scale", panels[cauchy_sweep], "robust"),
     ]
     steps = [
-        "{:g} / k^{:g} m".format(*results[sweep, "DSRL", next(iter(radios))][0])
+        "{:g} m / (k + {:g})".format(*results[sweep, "DSRL", next(iter(radios))][0])
         for sweep, radios in SWEEPS.items()
     ]
     withheld = max(1 - each.valid.mean() for s in SWEEPS for each in panels[s]["robust"].values())
@@ -102,9 +103,12 @@ def write_paper(results: Results, scope: Scope) -> str:
 def _claim(text: str, curves: Curves, method: str, rival: str = "DSRL") -> list[str]:
     cells = [text]
     for measure in MEASURES.values():
-        wins = [measure(curves[method][x]) < measure(curves[rival][x]) for x in curves[method]]
-        verdict = "holds" if all(wins) else "mostly" if np.mean(wins) > 2 / 3 else "**fails**"
-        cells.append(f"{verdict}: {sum(wins)} of {len(wins)} points")
+        ratios = np.array(
+            [measure(curves[method][x]) / measure(curves[rival][x]) for x in curves[method]]
+        )
+        wins = ratios < 1
+        verdict = "holds" if wins.all() else "mostly" if wins.mean() > 2 / 3 else "**fails**"
+        cells.append(f"{verdict}: {wins.sum()} of {len(wins)} ({np.median(ratios):.2f})")
     return cells
 
 
@@ -116,12 +120,16 @@ def _plot(panels: dict[str, Curves], path: Path) -> None:
             for method, points in curves.items():
                 values = [MEASURES[measure](outcome) for outcome in points.values()]
                 axes.semilogy(list(points), values, STYLES[method], label=method, markersize=3.5)
-            axes.grid(alpha=0.3, which="both")
+            axes.yaxis.set_major_formatter("{x:g}")
+            if np.divide(*axes.get_ylim()) > 1e-2:  # too few powers of ten to read the axis by
+                axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+            axes.tick_params(which="minor", labelleft=False)
+            axes.grid(alpha=0.3)
         row[0].set_ylabel(f"{measure} (m)")
     for axes, title in zip(grid[-1], panels, strict=True):
         axes.set_xlabel(title)
     grid[0, -1].set_xscale("log")
-    grid[0, -1].legend()
+    grid[0, 1].legend(*grid[0, -1].get_legend_handles_labels(), loc="lower right")
     path.parent.mkdir(exist_ok=True)
     figure.savefig(path, dpi=90)
 

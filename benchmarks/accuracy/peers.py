@@ -72,11 +72,12 @@ def ransac(anchors: Array, ranges: Array, noise: float) -> Array:
     return position
 
 
-def dsrl(anchors: Array, ranges: Array, step: float, decay: float, rounds: int) -> Iterator[Array]:
+def dsrl(anchors: Array, ranges: Array, step: float, delay: float, rounds: int) -> Iterator[Array]:
     """Yield w (B, 3) after each round of a federated subgradient method on the l1 loss.
 
     This is our reading of DSRL, whose rule the FSMDM paper does not give: each sensor steps from
-    w along its own subgradient by `step / round**decay`, and the server takes the mean.
+    w along its own subgradient by `step / (round + delay)`, and the server takes the mean.
+    The delay tames the first steps, which can throw w into a far local minimum.
     """
     position, heard = anchors.mean(axis=1), np.isfinite(ranges).sum(axis=1, keepdims=True)
     for count in range(1, rounds + 1):
@@ -84,7 +85,7 @@ def dsrl(anchors: Array, ranges: Array, step: float, decay: float, rounds: int) 
         distances = np.sqrt(np.einsum("bli,bli->bl", offsets, offsets))
         signs = (distances > ranges) * 1.0 - (distances < ranges)  # 0 for a missing range
         subgradients = np.einsum("bl,bli->bi", signs / np.maximum(distances, 1e-12), offsets)
-        position = position - step / count**decay * subgradients / heard
+        position = position - step / (count + delay) * subgradients / heard
         yield position
 
 

@@ -18,7 +18,7 @@ from fsmdm_ros.core.records import SINGLE_TAG, Array
 MIN_BASELINE = 0.1  # m, seen from above; a radio's noise hides any heading from closer tags
 ASSUMED_TILT = 0.1  # rad; the spread of a ground robot's roll and pitch where nothing measures them
 MOUNTING_NOISE = 0.01  # m; how well a ruler finds an antenna's centre
-BASELINE_SLACK = 0.1  # m; two radios' differing biases, which no covariance holds
+BASELINE_SLACK = 0.2  # m; two radios' differing biases, which no covariance holds
 BASELINE_GATE = 4.0  # standard deviations
 # Large enough that a filter which fuses the angle anyway barely moves; RViz and EKFs fail on 1e308.
 UNKNOWN_ANGLE_VARIANCE = 1e3  # rad^2

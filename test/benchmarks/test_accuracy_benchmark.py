@@ -20,7 +20,7 @@ def test_each_peer_recovers_a_clean_position(name):
 
 
 def test_dsrl_recovers_a_clean_position():
-    assert cold.dsrl(CLEAN, 5, (100, 1.0))[cold.ROUNDS].errors.max() < 0.1
+    assert cold.dsrl(CLEAN, 5, (100, 5))[cold.ROUNDS].errors.max() < 0.1
 
 
 @pytest.mark.parametrize("name", cold.PEERS)
