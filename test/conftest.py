@@ -1,12 +1,15 @@
 """Keep tests seeded, and their DDS traffic on loopback in a domain of their own."""
 
 import os
+import re
+import sys
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
 ROOT = Path(__file__).resolve().parents[1]
+sys.path.insert(0, str(ROOT))  # for `benchmarks`, which is not installed
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ["ROS_DOMAIN_ID"] = str(60 + os.getpid() % 40)
@@ -20,6 +23,25 @@ os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(ROOT), os.environ.g
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(hookwrapper=True)
+def pytest_make_collect_report():
+    _excuse_pip_only((yield).get_result())
+
+
+@pytest.hookimpl(hookwrapper=True)
+def pytest_runtest_makereport():
+    _excuse_pip_only((yield).get_result())
+
+
+def _excuse_pip_only(report):
+    """Under a system ROS, skip what needs a package that apt lacks. `make test` never skips it."""
+    if report.failed and "ROS_DISTRO" in os.environ:
+        missing = re.search(r"No module named '(rosbags|gtsam|evo)\b", str(report.longrepr))
+        if missing:
+            report.outcome = "skipped"
+            report.longrepr = (report.nodeid, 0, f"needs `pip install {missing[1]}`")
 
 
 @pytest.fixture(scope="session")

@@ -69,7 +69,9 @@ class FileSettings(Settings):
 
 @dataclass(frozen=True)
 class PlaybackSettings(Settings):
-    speed: float = parameter(1.0, "multiple of real time", bounds=(0.01, 1000))
+    speed: float = parameter(
+        1.0, "multiple of real time; about 20 is the most that is reached", bounds=(0.01, 1000)
+    )
     loop: bool = parameter(False, "start again at the end")
     output: str = parameter("", "track file to write the poses to, in the recording's own time")
 
