@@ -20,7 +20,7 @@ from fsmdm_ros.nodes.settings import TagSettings
 
 _DISCOVERY_PERIOD = 0.5  # s
 _REPORT_PERIOD = 1.0  # s, as REP-107 asks
-_SILENT_REPORTS = 3  # with no range kept, before that is an error
+_SILENT_REPORTS = 5  # with no range kept, before that is an error
 _REMINDER_PERIOD = 60.0  # s between two logs of one doubt
 _QUEUE = 200  # drivers with one range a message send them in bursts
 
@@ -138,9 +138,10 @@ class AdapterNode(BaseNode):
 
     def _silence(self) -> str:
         """Why no range is getting through."""
-        if not any(self.count_publishers(topic) for topic in self._sources):
+        topics = dict(self.get_topic_names_and_types())
+        others = {topic for topic in topics if self._topics.match(topic) is None}
+        if not any(map(self.count_publishers, topics.keys() - others)):
             ending = "/" + self._topics.text.rpartition("/")[2]
-            others = dict(self.get_topic_names_and_types()).keys() - self._sources
             similar = sorted(t for t in others if t.endswith(ending) and "/anchor_" not in t)
             hint = f" (did you mean {similar[0]}?)" if similar else ""
             return f"nothing publishes {self._topics.text}{hint}: start it, or set driver_topic"
