@@ -1,5 +1,6 @@
 """Telling a peer that restarted from two peers that claim one role."""
 
+import collections
 import math
 
 PATIENCE = 0.5  # s of silence after which a peer is replaced
@@ -11,17 +12,24 @@ class Incumbent:
 
     def __init__(self) -> None:
         self.token = 0
-        self.heard = self._clashed = -math.inf
+        self._heard = self._clashed = -math.inf
         self._challenged = False
+        self._changes = collections.deque([-math.inf] * 3, maxlen=3)
 
     def admits(self, token: int, now: float) -> bool:
-        if token != self.token and now - self.heard < PATIENCE:
+        if token == self.token:
+            # After a restart the old token is never heard again, so this takes two live peers.
+            if self._challenged:
+                self._clashed = now
+        elif now - self._heard < PATIENCE:
             self._challenged = True
             return False
-        # After a restart the old token is never heard again, so this takes two live peers.
-        if token == self.token and self._challenged:
-            self._clashed = now
-        self.token, self.heard, self._challenged = token, now, False
+        else:
+            # Two peers that speak slowly take turns instead.
+            if now - self._changes[0] < 2 * _MEMORY:
+                self._clashed = now
+            self._changes.append(now)
+        self.token, self._heard, self._challenged = token, now, False
         return True
 
     def contested(self, now: float) -> bool:

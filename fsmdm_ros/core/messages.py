@@ -37,6 +37,7 @@ class LocalMessage(NamedTuple):
 
     sender: str
     incarnation: int  # drawn when the sensor starts
+    sequence: int  # counts these messages
     session: int  # of the server that it follows, or 0
     round: int  # the newest that it has seen
     step: int  # that `answers` are for
@@ -55,4 +56,4 @@ class GlobalMessage(NamedTuple):
     step: int  # counts sets of probes, which are repeated until they are answered
     beacons: Array  # (T, BEACON_COLUMNS)
     probes: dict[int, Probe]  # by tag
-    verdicts: dict[int, Array]  # by tag: the keys of the anchors in use, negative for outliers
+    verdicts: dict[int, Array]  # by tag with a fix: the keys of its anchors, negative for outliers

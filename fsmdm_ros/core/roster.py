@@ -5,32 +5,34 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from fsmdm_ros.core.exchange import RANGE_LIFETIME
 from fsmdm_ros.core.incumbent import Incumbent
 from fsmdm_ros.core.limits import MAX_ANCHORS
 from fsmdm_ros.core.messages import LocalMessage, key
 from fsmdm_ros.core.records import Array
 
-_FAULT_MEMORY = 3.0  # s for which a fault is reported
 _EVICTABLE = 60.0  # s of silence after which a full roster reuses a slot
 _HABIT = 1 / 30  # weight of one range in a sensor's share of outliers
-_ALWAYS = 0.8  # share of outliers that is past bad luck
 
-TWINS = "two sensors use this id: stop one, or rename it"
-SILENT = "silent"
-ALWAYS_OFF = "this anchor is always off: moved, or its id swapped?"
+WANDERS = "changes its anchor's position without restarting"
 
 
 @dataclass(eq=False)
 class Member:
     name: str
-    slot: int
+    slot: int  # its row in the roster's and the estimators' arrays
     identity: Incumbent = field(default_factory=Incumbent)
+    incarnation: int = -1
+    sequence: int = 0  # of its newest report
     anchor: tuple[float, ...] = ()
-    dropped: tuple[float, ...] = ()
-    heard: float = -math.inf
+    dropped: tuple[float, ...] = ()  # its totals, by `DROP_REASONS`
+    contested: bool = False  # whether it hears two servers
     fault: str = ""
+    # When each of these last happened.
     faulted: float = -math.inf
+    heard: float = -math.inf
+    reported: float = -math.inf
+    complained: float = -math.inf  # it dropped a range
+    resumed: float = -math.inf  # it reported after a silence
 
 
 class Roster:
@@ -40,16 +42,26 @@ class Roster:
         self.positions = np.zeros((MAX_ANCHORS, 3))
         self.keys = np.zeros(MAX_ANCHORS)
         self.outlier_shares = np.zeros(MAX_ANCHORS)
+        self.used = np.full(MAX_ANCHORS, -np.inf)  # when each one's report last did its job
         self.refused = -math.inf  # when a sensor last found the roster full
 
     def admit(self, message: LocalMessage, now: float) -> Member | None:
+        """The sender, unless another sensor holds its id or it contradicts itself."""
         member = self.members.get(message.sender) or self._enrol(message.sender, now)
         if member is None or not member.identity.admits(message.incarnation, now):
             return None
-        if member.anchor != message.anchor:
-            member.anchor = self.positions[member.slot] = message.anchor
-            self.outlier_shares[member.slot] = 0.0
-        member.heard, member.dropped = now, message.dropped
+        if member.incarnation != message.incarnation:
+            member.incarnation, member.sequence = message.incarnation, 0
+            member.dropped = (0.0,) * len(message.dropped)
+            if member.anchor != message.anchor:
+                member.anchor = self.positions[member.slot] = message.anchor
+                self.outlier_shares[member.slot] = 0.0
+        elif member.anchor != message.anchor:
+            member.fault, member.faulted = WANDERS, now
+            return None
+        if member.dropped != message.dropped:
+            member.dropped, member.complained = message.dropped, now
+        member.heard, member.contested = now, message.contested
         return member
 
     def blame(self, name: str, fault: str, now: float) -> None:
@@ -57,17 +69,8 @@ class Roster:
             member.fault, member.faulted = fault, now
 
     def grade(self, sensors: Array, inliers: Array) -> None:
-        self.outlier_shares[sensors] += _HABIT * (~inliers - self.outlier_shares[sensors])
-
-    def trouble(self, member: Member, now: float) -> str:
-        """What is wrong with a sensor, or nothing."""
-        if member.identity.contested(now):
-            return TWINS
-        if now - member.faulted < _FAULT_MEMORY:
-            return member.fault
-        if now - member.heard > RANGE_LIFETIME:
-            return SILENT
-        return ALWAYS_OFF if self.outlier_shares[member.slot] > _ALWAYS else ""
+        shares = self.outlier_shares[sensors]
+        self.outlier_shares[sensors] = shares + _HABIT * (~inliers - shares)
 
     def _enrol(self, name: str, now: float) -> Member | None:
         member = Member(name, len(self.by_slot))

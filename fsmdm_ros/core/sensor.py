@@ -23,12 +23,14 @@ from fsmdm_ros.core.messages import (
 from fsmdm_ros.core.records import SINGLE_TAG
 
 LINGER = 0.03  # s that one tag's range waits for the other tags', to share a message
-IDLE_AFTER = 3.0  # s without a range, after which the server is not worth listening to
+_IDLE_AFTER = 3.0  # s without a range, after which a busy server is not worth listening to
 _COMPLAINT_PERIOD = 1.0  # s between messages that carry nothing but counts of dropped ranges
 _NO_NEWS = GlobalMessage(0, 0, 0, np.zeros((0, BEACON_COLUMNS)), {}, {})
 
 
 class Sensor:
+    """Call `on_range` and `on_global` for each message, and `flush` when `deadline` comes."""
+
     def __init__(
         self,
         name: str,
@@ -51,9 +53,11 @@ class Sensor:
         self._awaited: set[int] = set()
         self._server = Incumbent()
         self._news = _NO_NEWS
+        self._sequence = 0
         self._sent = -math.inf
+        self._wanted: float | None = None  # when it last had a reason to listen
         self.dropped = dict.fromkeys(DROP_REASONS, 0)
-        self.deadline: float | None = None  # when to call `flush`
+        self.deadline = math.inf
 
     def on_range(
         self, tag: str, stamp: float, distance: float, now: float, limits: Sequence[float] = ()
@@ -70,7 +74,8 @@ class Sensor:
             recent = now - RANGE_LIFETIME
             self._awaited = {other for other, then in self._arrivals.items() if then > recent}
             self.deadline = now + LINGER
-        self._stamps[number], self._arrivals[number] = stamp, now
+        self._stamps[number] = stamp
+        self._arrivals[number] = self._wanted = now
         self._solvers[number].measure(0, stamp, calibrated)
         self._pending[number] = stamp, calibrated
         self._awaited.discard(number)
@@ -79,15 +84,15 @@ class Sensor:
     def on_global(self, message: GlobalMessage, now: float) -> LocalMessage | None:
         if not self._server.admits(message.session, now):
             return None
-        if message.session != self._news.session:
+        if self._wanted is None:
+            self._wanted = now
+        if stranger := message.session != self._news.session:
             self._news = _NO_NEWS
             for solver in self._solvers.values():
                 solver.forget_search()
         if message.round <= self._news.round:
             return None
         repeated, self._news = message.step == self._news.step, message
-        if not message.probes:
-            return None
 
         answers = {}
         for tag, probe in message.probes.items():
@@ -95,11 +100,12 @@ class Sensor:
                 _, stamps, proposals, penalties = self._solvers[tag].answer(probe, repeated)
                 if len(stamps):
                     answers[tag] = Answer(stamps[0], penalties[0], proposals[:, 0])
-        return self._message(now, answers=answers) if answers else None
+        # A new server is greeted, so that it can list anchors that are out of range too.
+        return self._message(now, answers=answers) if answers or stranger else None
 
     def flush(self, now: float) -> LocalMessage | None:
         """Report the ranges that are waiting, each against its tag's beacon."""
-        pending, self._pending, self.deadline = self._pending, {}, None
+        pending, self._pending, self.deadline = self._pending, {}, math.inf
         if not pending:
             return None
         beacons = self._news.beacons
@@ -125,7 +131,9 @@ class Sensor:
         return self._message(now, reports=reports)
 
     def idle(self, now: float) -> bool:
-        return now - max(self._arrivals.values()) > IDLE_AFTER
+        """Whether the server is busy with tags that this anchor has long been out of range of."""
+        busy = bool(self._news.verdicts or self._news.probes)
+        return busy and self._wanted is not None and now - self._wanted > _IDLE_AFTER
 
     def _stamp_fault(self, tag: int, stamp: float) -> str | None:
         if not 0 <= stamp < MAX_STAMP:
@@ -142,10 +150,11 @@ class Sensor:
         reports: list[float] | None = None,
         answers: dict[int, Answer] | None = None,
     ) -> LocalMessage:
-        self._sent = now
+        self._sequence, self._sent = self._sequence + 1, now
         return LocalMessage(
             self._name,
             self._incarnation,
+            self._sequence,
             self._news.session,
             self._news.round,
             self._news.step,

@@ -3,52 +3,31 @@
 import collections
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
-from fsmdm_ros.core.estimator import TagEstimator
-from fsmdm_ros.core.exchange import Reports
-from fsmdm_ros.core.geometry import anchors_needed
-from fsmdm_ros.core.messages import (
-    BEACON_COLUMNS,
-    NO_ESTIMATE,
-    ON_SPHERE,
-    GlobalMessage,
-    LocalMessage,
-    key,
-)
+from fsmdm_ros.core.exchange import RANGE_LIFETIME
+from fsmdm_ros.core.messages import BEACON_COLUMNS, GlobalMessage, LocalMessage, key
 from fsmdm_ros.core.records import SINGLE_TAG, Array, Fix
-from fsmdm_ros.core.roster import Roster
+from fsmdm_ros.core.roster import Member, Roster
 from fsmdm_ros.core.rounds import ProbeRound, ReportRound
 from fsmdm_ros.core.settings import EstimatorSettings, ProtocolSettings
+from fsmdm_ros.core.tag import Tag
 from fsmdm_ros.core.timeline import Timeline
 
 HEARTBEAT = 0.25  # s; the longest that the server stays silent
-_RETRIES = 10  # of a probe that too few answer, before its search is given up
 _MOST_VERDICTS = 20_000  # in one message; they are only for display
 
+MISFIT = "sends answers that do not fit the question"
+UNLISTED_TAG = "reports a tag that the server does not list: give both the same tags"
 
-@dataclass(eq=False)
-class Tag:
-    """A tag's estimator, and what the protocol remembers about it."""
-
-    name: str
-    estimator: TagEstimator
-    beacon_rounds: collections.deque[int]  # in which the beacons that still count went out
-    fix: Fix | None = None  # the last one published
-    published: float = -math.inf  # its stamp, which no other pose may repeat
-    fixed: float = -math.inf  # when that was
-    heard: float = -math.inf  # when the last report came
-    fixes: int = 0
-    locks: int = 0
-    retries: int = 0
+Fixes = list[tuple[str, Fix]]  # with their tags' names
 
 
-@dataclass(eq=False)
-class Output:
-    fixes: list[tuple[str, Fix]] = field(default_factory=list)  # valid, and newer than the last
-    broadcast: GlobalMessage | None = None
+class Output(NamedTuple):
+    fixes: Fixes
+    broadcast: GlobalMessage
 
 
 class Server:
@@ -62,23 +41,16 @@ class Server:
         session: int,
         tags: Sequence[str] = (SINGLE_TAG,),
     ) -> None:
-        self._session, self._protocol = session, protocol
-        self._needed = anchors_needed(estimator.height)
+        self._session, self._tolerance = session, protocol.clock_tolerance
         self.roster = Roster()
-        self.tags = {
-            key(name): Tag(
-                name,
-                TagEstimator(self.roster.positions, estimator),
-                collections.deque([0], maxlen=protocol.staleness + 1),
-            )
-            for name in tags
-        }
+        self.tags = {key(name): Tag(name, self.roster, estimator) for name in tags}
         self._timeline = Timeline()
         self._reports = ReportRound(protocol.deadline)
         self._probes = ProbeRound(protocol.deadline, protocol.staleness)
-        self.round = 0
+        self._broadcasts: collections.deque[float] = collections.deque()  # the recent ones' times
+        self._strays: dict[int, float] = {}  # by sensor: when it last followed another server
         self._spoke = -math.inf
-        self.contested = -math.inf  # when a sensor last said that it hears two servers
+        self.round = 0
         self.stepped_back = -math.inf  # when the stamps last did
 
     @property
@@ -87,102 +59,112 @@ class Server:
 
     def on_local(self, message: LocalMessage, now: float) -> Output | None:
         member = self.roster.admit(message, now)
-        if message.contested:
-            self.contested = now
-        if member is None or message.session not in (self._session, 0):
+        if member is None:
             return None
-        if message.answers and not self._probes.add(member.slot, message.step, message.answers):
-            self.roster.blame(member.name, "answers with the wrong shape", now)
-
-        output = None
         if message.reports:
-            # A sensor that speaks again has begun the next burst.
-            if member.slot in self._reports.heard:
-                output = self._close_reports(Output(), now)
-            seen = message.round if message.round <= self.round else 0
-            self._reports.add(member.slot, seen, message.reports, now)
-            if self._reports.complete:
-                output = self._close_reports(output or Output(), now)
-        if self._probes.complete:
-            output = self._close_probes(output or Output(), now)
-        return output and self._speak(output, now)
+            if now - member.reported > RANGE_LIFETIME:
+                member.resumed = now
+            member.reported = now
+        if message.session not in (self._session, 0):
+            self._strays[member.slot] = now
+            return None
+        self._strays.pop(member.slot, None)
+
+        closed = []  # the fixes of each round that this message ends
+        if message.reports and message.sequence > member.sequence:
+            closed += self._on_reports(member, message, now)
+        if message.answers and message.session:
+            if not self._probes.add(member.slot, message.step, message.answers, now):
+                self.roster.blame(member.name, MISFIT, now)
+            elif self._probes.complete:
+                closed.append(self._close_probes(now))
+        return self._speak(closed, now) if closed else None
 
     def tick(self, now: float) -> Output | None:
         if now < self.deadline:
             return None
-        output = Output()
+        closed = []
         if now >= self._reports.deadline:
-            self._close_reports(output, now)
+            closed.append(self._close_reports(now))
         if now >= self._probes.deadline:
-            self._close_probes(output, now)
-        return self._speak(output, now)
+            closed.append(self._close_probes(now))
+        return self._speak(closed, now)
 
     def reset(self, hint: "Array | None" = None) -> None:
         """Forget every track. A search prefers places near `hint`, in x and y."""
         for tag in self.tags.values():
-            tag.estimator.reset(hint)
-            tag.fix = None
+            tag.reset(hint)
 
-    def _close_reports(self, output: Output, now: float) -> Output:
+    def _on_reports(self, member: Member, message: LocalMessage, now: float) -> list[Fixes]:
+        member.sequence, stamp = message.sequence, message.reports[1]
+        closed = []
+        # A sensor that is well on from its last range has begun the next burst.
+        if stamp - self._reports.stamps.get(member.slot, stamp) > self._timeline.period / 2:
+            closed.append(self._close_reports(now))
+        seen = message.round if message.session and message.round <= self.round else 0
+        news = stamp > self._timeline.reached
+        self._reports.add(member.slot, seen, message.reports, now, news=news)
+        if self._reports.complete:
+            closed.append(self._close_reports(now))
+        return closed
+
+    def _close_reports(self, now: float) -> Fixes:
         sensors, seen, table = self._reports.close()
         timely = self._check_clocks(sensors, table[:, 1], now)
-        for number in set(table[timely, 0].tolist()):
-            mine = timely & (table[:, 0] == number)
-            if tag := self.tags.get(number):
-                mine &= table[:, 1] > tag.estimator.heard[sensors]
-                if mine.any():
-                    self._update(tag, sensors[mine], seen[mine], table[mine], now)
-                    self._collect(tag, output, now)
-            else:
-                self._blame(sensors[mine], "reports a tag that the server's tags do not list", now)
+        # Having heard a recent broadcast proves that a report is recent, and takes no clock.
+        self._forget_broadcasts(now)
+        seen[seen <= self.round - len(self._broadcasts)] = 0
+
+        # However often a sensor speaks, it has one say in a round, and two in a period.
+        rows_by_tag: dict[int, dict[int, int]] = collections.defaultdict(dict)
+        for row, (number, sensor) in enumerate(
+            zip(table[:, 0].tolist(), sensors.tolist(), strict=True)
+        ):
+            if timely[row]:
+                rows_by_tag[number][sensor] = row
+        changed = []
+        for number, by_sensor in rows_by_tag.items():
+            if (tag := self.tags.get(number)) is None:
+                for sensor in by_sensor:
+                    self._blame(sensor, UNLISTED_TAG, now)
+                continue
+            rows = np.array(list(by_sensor.values()))
+            since = table[rows, 1] - tag.estimator.heard[sensors[rows]]
+            if len(rows := rows[since > self._timeline.period / 2]):
+                tag.take_reports(sensors[rows], seen[rows], table[rows], self.round + 1, now)
+                changed.append(tag)
         if not self._probes.probes:
             self._ask(now)
-        return output
+        return self._fixes(changed, now)
 
-    def _check_clocks(self, sensors: Array, stamps: Array, now: float) -> Array:
-        leads, stepped_back = self._timeline.compare(sensors, stamps, now)
+    def _check_clocks(self, sensors: Array, stamps: Array, now: float) -> list[bool]:
+        """Which stamps agree with the majority's. Starts over if the majority has stepped back."""
+        timeline = self._timeline
+        stepped_back = timeline.vote(sensors, stamps, now)
+        earliest, latest = timeline.earliest - self._tolerance, timeline.latest + self._tolerance
+        timely = [earliest <= stamp <= latest for stamp in stamps.tolist()]
         if stepped_back:
             self.stepped_back = now
-            self.reset()
             for tag in self.tags.values():
+                tag.reset()
                 tag.published = -math.inf
-        timely = abs(leads) <= self._protocol.clock_tolerance
-        for row in np.flatnonzero(~timely):
-            gap = f"{abs(leads[row]):.3g} s {'ahead of' if leads[row] > 0 else 'behind'}"
-            fault = f"its stamps are {gap} the others': synchronise the clocks"
-            self._blame(sensors[row : row + 1], fault, now)
+            for member in self.roster.by_slot:  # those that stepped first were right after all
+                member.faulted = -math.inf
+        elif not all(timely):
+            for row in np.flatnonzero(np.logical_not(timely)):
+                self._blame(sensors[row], _clock_fault(stamps[row] - timeline.reached), now)
         return timely
 
-    def _update(self, tag: Tag, sensors: Array, seen: Array, table: Array, now: float) -> None:
-        estimator = tag.estimator
-        tag.heard = now
-        usable = (table[:, 2] != NO_ESTIMATE) & (seen >= tag.beacon_rounds[0])
-        if estimator.motion is None or not usable.any():
-            estimator.notice(sensors, table[:, 1])
-        else:
-            sensors, table = sensors[usable], table[usable]
-            estimator.absorb(Reports(sensors, table[:, 1], table[:, 3:], table[:, 2] == ON_SPHERE))
-            tag.beacon_rounds.append(self.round + 1)
-        estimator.review()
-        if not estimator.reason:
-            self.roster.grade(sensors, estimator.inliers[sensors])
-
-    def _close_probes(self, output: Output, now: float) -> Output:
+    def _close_probes(self, now: float) -> Fixes:
+        changed = []
         for number, answers in self._probes.close().items():
             tag = self.tags[number]
-            if tag.estimator.probe is not self._probes.probes[number]:
-                continue  # reset since it was asked
-            if answers and len(answers.sensors) >= self._needed:
-                tag.retries = 0
-                tag.estimator.advance(answers)
-                self._collect(tag, output, now)
-            elif (retries := tag.retries + 1) <= _RETRIES:
-                tag.retries = retries
-            else:
-                tag.retries = 0
-                tag.estimator.abandon_search()
+            if tag.estimator.probe is self._probes.probes[number]:  # unless reset since
+                tag.take_answers(answers, self._timeline.latest + self._tolerance, self.round + 1)
+                if not tag.estimator.probe:
+                    changed.append(tag)
         self._ask(now)
-        return output
+        return self._fixes(changed, now)
 
     def _ask(self, now: float) -> None:
         probes, sensors = {}, set()
@@ -193,38 +175,43 @@ class Server:
         if probes or self._probes.probes:
             self._probes.open(probes, sensors, now)
 
-    def _collect(self, tag: Tag, output: Output, now: float) -> None:
-        if tag.locks != tag.estimator.locks:
-            # Estimates made for the old track say nothing about the new one.
-            tag.locks = tag.estimator.locks
-            tag.beacon_rounds.clear()
-            tag.beacon_rounds.append(self.round + 1)
-        if tag.estimator.reason:
-            return
-        fix = tag.estimator.fix()
-        if fix.time > tag.published + 1e-6:
-            tag.fix, tag.published, tag.fixed = fix, fix.time, now
-            tag.fixes += 1
-            output.fixes.append((tag.name, fix))
+    def _fixes(self, tags: list[Tag], now: float) -> Fixes:
+        # Of two servers, only the one that most sensors follow may publish.
+        strays = sum(now - then < RANGE_LIFETIME for then in self._strays.values())
+        if strays >= self._timeline.voters:
+            return []
+        return [(tag.name, fix) for tag in tags if (fix := tag.new_fix(now))]
 
-    def _speak(self, output: Output, now: float) -> Output:
-        self.round += 1
-        self._spoke = now
-        beacons, verdicts = [], {}
+    def _speak(self, closed: list[Fixes], now: float) -> Output:
+        self.round, self._spoke = self.round + 1, now
+        self._broadcasts.append(now)
+        self._forget_broadcasts(now)
+        beacons: list[float] = []
+        verdicts = {}
         for number, tag in self.tags.items():
-            if beacon := tag.estimator.beacon:
+            estimator = tag.estimator
+            if beacon := estimator.beacon:
                 moving = *beacon.position.tolist(), *beacon.velocity.tolist()
-                beacons.append((number, beacon.stamp, *moving, beacon.reach))
-            if tag.fix:
-                fresh = tag.estimator.fresh[: _MOST_VERDICTS // len(self.tags)]
+                beacons += (number, beacon.stamp, *moving, beacon.reach)
+            if now - tag.fixed < RANGE_LIFETIME:
+                fresh = estimator.fresh[: _MOST_VERDICTS // len(self.tags)]
                 keys = self.roster.keys[fresh]
-                verdicts[number] = np.where(tag.estimator.inliers[fresh], keys, -keys)
-        table = np.array(beacons).reshape(-1, BEACON_COLUMNS)
-        output.broadcast = GlobalMessage(
+                verdicts[number] = np.where(estimator.inliers[fresh], keys, -keys)
+        table = np.array(beacons, float).reshape(-1, BEACON_COLUMNS)
+        broadcast = GlobalMessage(
             self._session, self.round, self._probes.step, table, self._probes.probes, verdicts
         )
-        return output
+        return Output([fix for fixes in closed for fix in fixes], broadcast)
 
-    def _blame(self, sensors: Array, fault: str, now: float) -> None:
-        for sensor in sensors:
-            self.roster.blame(self.roster.by_slot[sensor].name, fault, now)
+    def _forget_broadcasts(self, now: float) -> None:
+        while self._broadcasts and now - self._broadcasts[0] > RANGE_LIFETIME:
+            self._broadcasts.popleft()
+
+    def _blame(self, sensor: int, fault: str, now: float) -> None:
+        self.roster.blame(self.roster.by_slot[sensor].name, fault, now)
+
+
+def _clock_fault(lead: float) -> str:
+    if lead > 0:
+        return f"its stamps are {lead:.3g} s ahead of the others': synchronise the clocks"
+    return f"its stamps are {-lead:.3g} s behind the others': synchronise the clocks, or it is slow"

@@ -1,4 +1,8 @@
-"""The time that most sensors' stamps agree on, whatever the server's own clock says."""
+"""The time that most sensors' stamps agree on, whatever the server's own clock says.
+
+A sensor's last stamp shows that the present is no earlier than that, and not much later than its
+next range is due. The medians of these two bounds hold while a bag plays fast, slowly or pauses.
+"""
 
 import math
 
@@ -8,23 +12,42 @@ from fsmdm_ros.core.exchange import RANGE_LIFETIME
 from fsmdm_ros.core.limits import MAX_ANCHORS
 from fsmdm_ros.core.records import Array
 
+_PACE_WINDOW = 0.3  # s of steady time over which the speed of playback is measured
+
 
 class Timeline:
     def __init__(self) -> None:
-        self._offsets = np.zeros(MAX_ANCHORS)  # stamp minus steady time, at each sensor's last word
-        self._voted = np.full(MAX_ANCHORS, -np.inf)
-        self._present = -math.inf
+        self._stamps = np.full(MAX_ANCHORS, np.inf)
+        self._arrivals = np.full(MAX_ANCHORS, -np.inf)
+        self._gaps = np.zeros(MAX_ANCHORS)
+        self._periods = np.zeros(MAX_ANCHORS)  # the shorter of the last two gaps
+        self._pace, self._paced = 1.0, (-math.inf, 0.0)
+        self._furthest = -math.inf
+        self.voters = 0
+        self.reached = -math.inf  # the stamp that most sensors have come to
+        self.earliest, self.latest = -math.inf, math.inf  # between which the last votes belong
+        self.period = 0.0  # s between the ranges of the quickest quarter of the sensors
 
-    def compare(self, sensors: Array, stamps: Array, now: float) -> tuple[Array, bool]:
-        """Return how far each stamp is ahead of the majority, and whether time stepped back."""
-        self._offsets[sensors], self._voted[sensors] = stamps - now, now
-        votes = np.sort(self._offsets[self._voted > now - RANGE_LIFETIME])
+    def vote(self, sensors: Array, stamps: Array, now: float) -> bool:
+        """Take the stamps of one round. Return whether the majority's time has stepped back."""
+        gaps = np.maximum(stamps - self._stamps[sensors], 0.0)
+        self._periods[sensors] = np.minimum(gaps, self._gaps[sensors])
+        self._stamps[sensors], self._arrivals[sensors], self._gaps[sensors] = stamps, now, gaps
+
+        (voters,) = (self._arrivals > now - RANGE_LIFETIME).nonzero()
+        last, periods = self._stamps[voters], self._periods[voters]
+        due = last + periods + (now - self._arrivals[voters]) * self._pace
+        for each in (last, due, periods):
+            each.sort()
         # A stamp can be late but hardly early, so a tie goes to the later half.
-        present = now + float(votes[len(votes) // 2])
-        leads = stamps - present
-        # Paused playback also lowers the offsets, but only a step back lowers the stamps.
-        nearest = float(stamps[abs(leads).argmin()])
-        if abs(nearest - present) > RANGE_LIFETIME:
-            return leads, False
-        stepped_back, self._present = nearest < self._present - RANGE_LIFETIME, nearest
-        return leads, stepped_back
+        self.voters, middle = len(voters), len(voters) // 2
+        reached, self.latest = last.item(middle), due.item(middle)
+        self.earliest = min(reached, max(self.reached, reached - RANGE_LIFETIME))
+        self.reached, self.period = reached, periods.item(len(voters) // 4)
+
+        then, before = self._paced
+        if now - then > _PACE_WINDOW:
+            self._pace, self._paced = max((reached - before) / (now - then), 1.0), (now, reached)
+        stepped_back = reached < self._furthest - RANGE_LIFETIME
+        self._furthest = reached if stepped_back else max(reached, self._furthest)
+        return stepped_back

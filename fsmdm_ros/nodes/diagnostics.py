@@ -7,7 +7,8 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from fsmdm_ros.core import health
 from fsmdm_ros.core.health import Health
 from fsmdm_ros.core.records import SINGLE_TAG, Fix
-from fsmdm_ros.core.server import Server, Tag
+from fsmdm_ros.core.server import Server
+from fsmdm_ros.core.tag import Tag
 from fsmdm_ros.nodes.base import BaseNode, reliable, to_stamp
 
 _FAR_FROM_NOW = 1.0  # s between a pose's stamp and this host's clock
@@ -32,8 +33,8 @@ class ServerDiagnostics:
         for tag in server.tags.values():
             name = "tag" if tag.name == SINGLE_TAG else f"tag {tag.name}"
             entries[name] = self._with_timing(tag, health.tag_health(server, tag, now), now)
-        for member in server.roster.by_slot:
-            entries[f"anchor {member.name}"] = health.anchor_health(server, member, now)
+        for name, entry in health.anchor_healths(server.roster, now).items():
+            entries[f"anchor {name}"] = entry
         self._reported = now
         self._log(entries, now)
         if self._publisher.get_subscription_count():

@@ -1,9 +1,9 @@
 """The node of one anchor: the only reader of its ranges."""
 
-import functools
 import secrets
 import time
 from collections.abc import Mapping
+from functools import lru_cache, partial
 from typing import Any
 
 from sensor_msgs.msg import Range
@@ -11,13 +11,16 @@ from std_msgs.msg import Float64MultiArray
 
 from fsmdm_ros.core.ids import range_topic
 from fsmdm_ros.core.messages import LocalMessage
-from fsmdm_ros.core.sensor import IDLE_AFTER, Sensor
+from fsmdm_ros.core.sensor import Sensor
 from fsmdm_ros.nodes import wire
 from fsmdm_ros.nodes.alarm import Alarm
-from fsmdm_ros.nodes.base import BaseNode, best_effort, to_seconds
+from fsmdm_ros.nodes.base import BaseNode, best_effort
+from fsmdm_ros.nodes.cdr import unpack_range
 from fsmdm_ros.nodes.settings import SensorSettings, TagSettings
 
 _RANGE_QUEUE = 50  # enough for a replay at many times real time
+
+_decode_once = lru_cache(maxsize=1)(wire.decode_global)  # for all the sensors in a process
 
 
 class SensorNode(BaseNode):
@@ -36,49 +39,42 @@ class SensorNode(BaseNode):
         self._publisher = self.create_publisher(Float64MultiArray, wire.LOCAL_TOPIC, best_effort())
         self._alarm = Alarm(self, self._on_alarm) if len(tags) > 1 else None
         for tag in tags:
-            topic = range_topic(anchor.anchor_id, tag)
-            self.subscribe(
-                Range, topic, functools.partial(self._on_range, tag), best_effort(_RANGE_QUEUE)
-            )
+            topic, on_range = range_topic(anchor.anchor_id, tag), partial(self._on_range, tag)
+            self.subscribe(Range, topic, on_range, best_effort(_RANGE_QUEUE), raw=True)
         self._listen()
 
     def _listen(self) -> None:
-        self._listening_since = time.monotonic()
         # Depth 1: a sensor that falls behind skips to the newest round.
         self._subscription = self.subscribe(
-            Float64MultiArray, wire.GLOBAL_TOPIC, self._on_global, best_effort(1)
+            Float64MultiArray, wire.GLOBAL_TOPIC, self._on_global, best_effort(1), raw=True
         )
 
-    def _on_range(self, tag: str, reading: Range) -> None:
+    def _on_range(self, tag: str, packed: bytes) -> None:
         now = time.monotonic()
-        stamp = to_seconds(reading.header.stamp) or self.now()
-        limits = reading.min_range, reading.max_range
-        self._send(self._sensor.on_range(tag, stamp, reading.range, now, limits))
+        stamp, low, high, distance = unpack_range(packed)
+        self._send(self._sensor.on_range(tag, stamp or self.now(), distance, now, (low, high)))
         if self._subscription is None and not self._sensor.idle(now):
             self._listen()
 
-    def _on_global(self, packed: Float64MultiArray) -> None:
+    def _on_global(self, packed: bytes) -> None:
         now = time.monotonic()
-        if self._sensor.idle(now) and now - self._listening_since > IDLE_AFTER:
-            # Merely receiving a round costs as much as answering it.
-            if self._subscription is not None:
-                self.destroy_subscription(self._subscription)
-                self._subscription = None
-            return
         try:
-            message = wire.decode_global(packed)
+            message = _decode_once(packed)
         except wire.WireError as error:
             self.warn("wire", f"ignoring a server that {error}")
             return
         self._send(self._sensor.on_global(message, now))
+        # Merely receiving a round costs about as much as taking part in it.
+        if self._sensor.idle(now) and self._subscription is not None:
+            self.destroy_subscription(self._subscription)
+            self._subscription = None
 
     def _on_alarm(self) -> None:
         now = time.monotonic()
-        due = self._sensor.deadline is not None and now >= self._sensor.deadline
-        self._send(self._sensor.flush(now) if due else None)
+        self._send(self._sensor.flush(now) if now >= self._sensor.deadline else None)
 
     def _send(self, message: LocalMessage | None) -> None:
         if message:
             self._publisher.publish(wire.encode_local(message))
-        if self._alarm and self._sensor.deadline is not None:
+        if self._alarm:
             self._alarm.no_later_than(self._sensor.deadline)

@@ -47,19 +47,18 @@ class ServerNode(BaseNode):
         self._publisher = self.create_publisher(Float64MultiArray, wire.GLOBAL_TOPIC, best_effort())
         self._alarm = Alarm(self, self._on_alarm)
         self._alarm.no_later_than(time.monotonic())
-        self.subscribe(
-            Float64MultiArray, wire.LOCAL_TOPIC, self._on_local, best_effort(2 * MAX_ANCHORS)
-        )
+        queue = best_effort(2 * MAX_ANCHORS)
+        self.subscribe(Float64MultiArray, wire.LOCAL_TOPIC, self._on_local, queue, raw=True)
         self.subscribe(PoseWithCovarianceStamped, "/initialpose", self._on_hint, best_effort(1))
         self.create_service(Trigger, "reset", self._on_reset)
         self.every(1.0, self._mention_side)
 
-    def _on_local(self, packed: Float64MultiArray) -> None:
+    def _on_local(self, packed: bytes) -> None:
         now = time.monotonic()
         try:
             message = wire.decode_local(packed)
         except wire.WireError as error:
-            name = wire.sender(packed) or "(no id)"
+            name = wire.sender(packed)
             self._server.roster.blame(name, str(error), now)
             self.warn("wire", f"ignoring sensor {name}, which {error}")
             return
@@ -76,8 +75,7 @@ class ServerNode(BaseNode):
             for tag, fix in output.fixes:
                 self._poses[tag].publish(fix)
                 self._diagnostics.record(tag, fix)
-            if output.broadcast:
-                self._publisher.publish(wire.encode_global(output.broadcast))
+            self._publisher.publish(wire.encode_global(output.broadcast))
         self._alarm.no_later_than(self._server.deadline)
 
     def _on_hint(self, hint: PoseWithCovarianceStamped) -> None:

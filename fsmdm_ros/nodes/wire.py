@@ -1,15 +1,21 @@
 """The layout of the consensus topics, and its validation. docs/protocol.md describes it."""
 
-import array
 import dataclasses
 import math
+import struct
+from typing import Any
 
 import numpy as np
-from std_msgs.msg import Float64MultiArray, MultiArrayDimension
 
 from fsmdm_ros.core.errors import InputError
 from fsmdm_ros.core.exchange import Probe
-from fsmdm_ros.core.limits import MAX_COORDINATE, MAX_ID_LENGTH, MAX_MESSAGE_VALUES, MAX_STAMP
+from fsmdm_ros.core.limits import (
+    MAX_COORDINATE,
+    MAX_ID_LENGTH,
+    MAX_MESSAGE_VALUES,
+    MAX_STAMP,
+    MAX_TAGS,
+)
 from fsmdm_ros.core.messages import (
     BEACON_COLUMNS,
     DROP_REASONS,
@@ -18,115 +24,130 @@ from fsmdm_ros.core.messages import (
     GlobalMessage,
     LocalMessage,
 )
+from fsmdm_ros.core.records import Array
 from fsmdm_ros.core.schedule import Schedule
+from fsmdm_ros.nodes.cdr import pack_array, unpack_array
 
 VERSION = 1
 LOCAL_TOPIC, GLOBAL_TOPIC = "consensus/local", "consensus/global"
 TOKEN_BITS = 32  # of a session or an incarnation
+NAMELESS = "(no id)"
 
 _LARGEST = 2.0**48  # for the norm of a message: room for its keys and stamps, but not to overflow
-_LOCAL_HEADER = 11 + len(DROP_REASONS)
+_MOST_BYTES = 8 * MAX_MESSAGE_VALUES + 1024
+_LOCAL_HEADER = 12 + len(DROP_REASONS)
 _GLOBAL_HEADER = 7
 _PROBE_HEADER = 13
 _ANSWER_HEADER = 4
 _MOST_CANDIDATES = 1024
 _MOST_UPDATES = 100
 
+_MISSHAPEN = "sends messages of the wrong shape"
+_ABSURD = "sends values that are not finite, or absurdly large"
+_OVERSIZED = f"sends messages of more than {MAX_MESSAGE_VALUES} values"
+
+Values = tuple[float, ...]
+
 
 class WireError(ValueError):
     """A message that breaks the layout. The text completes "this sender ..."."""
 
 
-_MISSHAPEN = "sends messages of the wrong shape"
-_ABSURD = "sends values that are not finite, or absurdly large"
-
-
-def encode_local(message: LocalMessage) -> Float64MultiArray:
-    data = array.array("d", (VERSION, *message[1:6], *message.anchor, *message.dropped))
-    data.extend((len(message.reports) // REPORT_COLUMNS, len(message.answers)))
-    data.extend(message.reports)
+def encode_local(message: LocalMessage) -> bytes:
+    counts = len(message.reports) // REPORT_COLUMNS, len(message.answers)
+    values = [VERSION, *message[1:7], *message.anchor, *message.dropped, *counts, *message.reports]
     for tag, answer in message.answers.items():
-        data.extend((tag, answer.stamp, answer.penalty, len(answer.proposals)))
-        data.frombytes(answer.proposals.tobytes())
-    return _pack(message.sender, data)
+        values += tag, answer.stamp, answer.penalty, len(answer.proposals)
+        values += answer.proposals.ravel().tolist()
+    return pack_array(message.sender, values)
 
 
-def decode_local(packed: Float64MultiArray) -> LocalMessage:
-    name, data = sender(packed), packed.data
-    _check(data, _LOCAL_HEADER)
-    header = data[:_LOCAL_HEADER].tolist()
-    end = _LOCAL_HEADER + _count(header[-2]) * REPORT_COLUMNS
-    reports = data[_LOCAL_HEADER:end].tolist()
+def decode_local(packed: Any) -> LocalMessage:
+    """`packed` is a `Float64MultiArray`, raw or not."""
+    name, values = _open(packed, _LOCAL_HEADER)
+    end = _LOCAL_HEADER + _count(values[_LOCAL_HEADER - 2]) * REPORT_COLUMNS
+    reports = list(values[_LOCAL_HEADER:end])
     stamps = reports[1::REPORT_COLUMNS]
     answers = {}
-    for _ in range(_count(header[-1])):
-        tag, stamp, penalty, count = _take(data, end, _ANSWER_HEADER)
-        proposals = _points(data, end + _ANSWER_HEADER, count)
+    for _ in range(_count(values[_LOCAL_HEADER - 1])):
+        tag, stamp, penalty, count = _take(values, end, _ANSWER_HEADER)
+        proposals = _points(values, end + _ANSWER_HEADER, count)
         if penalty <= 0:
             raise WireError(_ABSURD)
         answers[int(tag)] = Answer(stamp, penalty, proposals)
         stamps.append(stamp)
         end += _ANSWER_HEADER + proposals.size
-    if end != len(data) or not name:
+    if end != len(values) or not _presentable(name):
         raise WireError(_MISSHAPEN)
-    anchor = tuple(header[6:9])
-    if max(map(abs, anchor)) > MAX_COORDINATE or not all(0 <= each < MAX_STAMP for each in stamps):
+    anchor = values[7:10]
+    if max(map(abs, anchor)) > MAX_COORDINATE or (
+        stamps and not 0 <= min(stamps) <= max(stamps) < MAX_STAMP
+    ):
         raise WireError(_ABSURD)
-    incarnation, session, seen, step = map(int, header[1:5])
-    dropped = tuple(header[9:-2])
+    incarnation, sequence, session, seen, step = map(int, values[1:6])
+    contested, dropped = bool(values[6]), values[10 : _LOCAL_HEADER - 2]
     return LocalMessage(
-        name, incarnation, session, seen, step, bool(header[5]), anchor, dropped, reports, answers
+        name,
+        incarnation,
+        sequence,
+        session,
+        seen,
+        step,
+        contested,
+        anchor,
+        dropped,
+        reports,
+        answers,
     )
 
 
-def encode_global(message: GlobalMessage) -> Float64MultiArray:
-    data = array.array("d", (VERSION, *message[:3], *map(len, message[3:])))
-    data.frombytes(message.beacons.tobytes())
+def encode_global(message: GlobalMessage) -> bytes:
+    values = [VERSION, *message[:3], *map(len, message[3:]), *message.beacons.ravel().tolist()]
     for tag, probe in message.probes.items():
         updates = probe.local_updates if probe.schedule else 0
         schedule = dataclasses.astuple(probe.schedule) if probe.schedule else (0,) * 5
-        data.extend((tag, probe.search, probe.stage, probe.stamp, updates, probe.warm))
-        data.extend((1 / probe.width, *schedule, len(probe.candidates)))
-        data.frombytes(probe.candidates.tobytes())
+        values += tag, probe.search, probe.stage, probe.stamp, updates, probe.warm, 1 / probe.width
+        values += *schedule, len(probe.candidates), *probe.candidates.ravel().tolist()
     for tag, keys in message.verdicts.items():
-        data.extend((tag, len(keys)))
-        data.frombytes(keys.tobytes())
-    return _pack("server", data)
+        values += tag, len(keys), *keys.tolist()
+    return pack_array("server", values)
 
 
-def decode_global(packed: Float64MultiArray) -> GlobalMessage:
-    data = packed.data
-    _check(data, _GLOBAL_HEADER)
-    _, session, number, step, beacon_count, probe_count, verdict_count = data[:_GLOBAL_HEADER]
-    beacons = _take(data, _GLOBAL_HEADER, _count(beacon_count) * BEACON_COLUMNS)
+def decode_global(packed: Any) -> GlobalMessage:
+    """`packed` is a `Float64MultiArray`, raw or not."""
+    _, values = _open(packed, _GLOBAL_HEADER)
+    _, session, number, step, beacon_count, probe_count, verdict_count = values[:_GLOBAL_HEADER]
+    beacons = _take(values, _GLOBAL_HEADER, _count(beacon_count) * BEACON_COLUMNS)
     end = _GLOBAL_HEADER + len(beacons)
     probes, verdicts = {}, {}
     for _ in range(_count(probe_count)):
-        tag, probe = _decode_probe(data, end)
+        tag, probe = _decode_probe(values, end)
         probes[tag] = probe
         end += _PROBE_HEADER + probe.candidates.size
     for _ in range(_count(verdict_count)):
-        tag, count = _take(data, end, 2)
-        verdicts[int(tag)] = np.frombuffer(_take(data, end + 2, _count(count)))
+        listed, count = _take(values, end, 2)
+        verdicts[int(listed)] = np.array(_take(values, end + 2, _count(count, MAX_MESSAGE_VALUES)))
         end += 2 + int(count)
-    if end != len(data):
+    if end != len(values) or len(set(beacons[::BEACON_COLUMNS])) != beacon_count:
         raise WireError(_MISSHAPEN)
-    table = np.frombuffer(beacons).reshape(-1, BEACON_COLUMNS)
+    table = np.array(beacons).reshape(-1, BEACON_COLUMNS)
     return GlobalMessage(int(session), int(number), int(step), table, probes, verdicts)
 
 
-def sender(packed: Float64MultiArray) -> str:
-    """The id that a message claims, even a broken one. Empty if it has none fit to show."""
-    dimensions = packed.layout.dim
-    name = dimensions[0].label if dimensions else ""
-    return name if len(name) <= MAX_ID_LENGTH and name.isprintable() else ""
+def sender(packed: Any) -> str:
+    """The id that a message claims, even a broken one."""
+    try:
+        name, _ = unpack_array(packed)
+    except (struct.error, RuntimeError):
+        return NAMELESS
+    return name if _presentable(name) else NAMELESS
 
 
-def _decode_probe(data: array.array, start: int) -> tuple[int, Probe]:
+def _decode_probe(values: Values, start: int) -> tuple[int, Probe]:
     tag, search, stage, stamp, updates, warm, narrowness, *constants, count = _take(
-        data, start, _PROBE_HEADER
+        values, start, _PROBE_HEADER
     )
-    candidates = _points(data, start + _PROBE_HEADER, count)
+    candidates = _points(values, start + _PROBE_HEADER, count)
     try:
         schedule = Schedule(*constants) if _count(updates, _MOST_UPDATES) else None
     except InputError as error:
@@ -138,37 +159,42 @@ def _decode_probe(data: array.array, start: int) -> tuple[int, Probe]:
     return int(tag), probe
 
 
-def _pack(name: str, data: array.array) -> Float64MultiArray:
-    packed = Float64MultiArray(data=data)
-    packed.layout.dim.append(MultiArrayDimension(label=name, size=len(data), stride=len(data)))
-    return packed
-
-
-def _check(data: array.array, header: int) -> None:
-    if len(data) > MAX_MESSAGE_VALUES:
-        raise WireError(f"sends messages of more than {MAX_MESSAGE_VALUES} values")
-    if data and data[0] != VERSION:
-        raise WireError(f"speaks protocol version {data[0]:g}, not {VERSION}: use one release")
-    if len(data) < header:
-        raise WireError(_MISSHAPEN)
+def _open(packed: Any, header: int) -> tuple[str, Values]:
+    if isinstance(packed, bytes) and len(packed) > _MOST_BYTES:
+        raise WireError(_OVERSIZED)
+    try:
+        name, values = unpack_array(packed)
+    except (struct.error, RuntimeError):  # rclpy raises the second
+        raise WireError(_MISSHAPEN) from None
+    if len(values) > MAX_MESSAGE_VALUES:
+        raise WireError(_OVERSIZED)
     # One pass finds NaN, infinities and huge values alike.
-    if not math.hypot(*data) < _LARGEST:
+    if not math.hypot(*values) < _LARGEST:
         raise WireError(_ABSURD)
+    if values and values[0] != VERSION:
+        raise WireError(f"speaks protocol version {values[0]:g}, not {VERSION}: use one release")
+    if len(values) < header:
+        raise WireError(_MISSHAPEN)
+    return name, values
 
 
-def _count(value: float, most: int = MAX_MESSAGE_VALUES) -> int:
+def _presentable(name: str) -> bool:
+    return 0 < len(name) <= MAX_ID_LENGTH and name.isprintable()
+
+
+def _count(value: float, most: int = MAX_TAGS) -> int:
     if not (0 <= value <= most and value.is_integer()):
         raise WireError(_MISSHAPEN)
     return int(value)
 
 
-def _take(data: array.array, start: int, count: int) -> array.array:
-    if start + count > len(data):
+def _take(values: Values, start: int, count: int) -> Values:
+    if start + count > len(values):
         raise WireError(_MISSHAPEN)
-    return data[start : start + count]
+    return values[start : start + count]
 
 
-def _points(data: array.array, start: int, count: float) -> np.ndarray:
+def _points(values: Values, start: int, count: float) -> Array:
     if not count:
         raise WireError(_MISSHAPEN)
-    return np.frombuffer(_take(data, start, 3 * _count(count, _MOST_CANDIDATES))).reshape(-1, 3)
+    return np.array(_take(values, start, 3 * _count(count, _MOST_CANDIDATES))).reshape(-1, 3)
