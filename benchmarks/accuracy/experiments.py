@@ -108,7 +108,7 @@ def _claim(text: str, curves: Curves, method: str, rival: str = "DSRL") -> list[
         )
         wins = ratios < 1
         verdict = "holds" if wins.all() else "mostly" if wins.mean() > 2 / 3 else "**fails**"
-        cells.append(f"{verdict}: {wins.sum()} of {len(wins)} ({np.median(ratios):.2f})")
+        cells.append(f"{verdict}: {wins.sum()} of {len(wins)} ({np.median(ratios):#.2g})")
     return cells
 
 
@@ -120,6 +120,7 @@ def _plot(panels: dict[str, Curves], path: Path) -> None:
             for method, points in curves.items():
                 values = [MEASURES[measure](outcome) for outcome in points.values()]
                 axes.semilogy(list(points), values, STYLES[method], label=method, markersize=3.5)
+            axes.set_ylim(bottom=max(axes.get_ylim()[0], 1e-6))  # below is rounding error
             axes.yaxis.set_major_formatter("{x:g}")
             if np.divide(*axes.get_ylim()) > 1e-2:  # too few powers of ten to read the axis by
                 axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
