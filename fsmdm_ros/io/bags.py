@@ -18,11 +18,13 @@ from fsmdm_ros.io.drivers import ARRIVAL, DriverSettings
 from fsmdm_ros.io.intake import Intake
 from fsmdm_ros.io.text import open_text
 
+_INDEX = "metadata.yaml"
+
 _log = logging.getLogger(__name__)
 
 
 def is_bag(path: Path) -> bool:
-    return path.is_dir() or path.suffix.lower() in (".bag", ".db3", ".mcap")
+    return path.is_dir() or path.suffix.lower() in (".bag", ".db3", ".mcap") or path.name == _INDEX
 
 
 def read_bag(
@@ -71,8 +73,10 @@ def _messages(
         raise InputError(f"reading {path} needs rosbags: pip install rosbags") from None
     if not path.exists():
         raise InputError(f"cannot read {path}: no such file or folder; check the path")
-    if path.is_dir() and not (path / "metadata.yaml").is_file():
-        raise InputError(f"{path} has no metadata.yaml: give a CSV, .db3, .mcap or .bag file")
+    if path.name == _INDEX:
+        raise InputError(f"{path} is only a bag's index: give its folder")
+    if path.is_dir() and not (path / _INDEX).is_file():
+        raise InputError(f"{path} has no {_INDEX}: give a CSV, .db3, .mcap or .bag file")
     try:
         # Only bags from Humble and before lack the definitions of their messages.
         with AnyReader([path], default_typestore=get_typestore(Stores.ROS2_HUMBLE)) as reader:
