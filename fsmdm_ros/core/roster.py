@@ -1,6 +1,7 @@
 """The sensors that a server has heard from, and how each of them behaves."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -13,6 +14,7 @@ from fsmdm_ros.core.records import Array
 _EVICTABLE = 60.0  # s of silence after which a full roster reuses a slot
 _HABIT = 1 / 30  # weight of one range in a sensor's share of outliers
 
+MISFIT = "sends answers that do not fit the question"
 WANDERS = "changes its anchor's position without restarting"
 
 
@@ -67,6 +69,10 @@ class Roster:
     def blame(self, name: str, fault: str, now: float) -> None:
         if member := self.members.get(name) or self._enrol(name, now):
             member.fault, member.faulted = fault, now
+
+    def blame_rows(self, sensors: Iterable[int], fault: str, now: float) -> None:
+        for sensor in sensors:
+            self.blame(self.by_slot[sensor].name, fault, now)
 
     def grade(self, sensors: Array, inliers: Array) -> None:
         shares = self.outlier_shares[sensors]

@@ -10,7 +10,7 @@ import numpy as np
 from fsmdm_ros.core.exchange import RANGE_LIFETIME
 from fsmdm_ros.core.messages import BEACON_COLUMNS, GlobalMessage, LocalMessage, key
 from fsmdm_ros.core.records import SINGLE_TAG, Array, Fix
-from fsmdm_ros.core.roster import Member, Roster
+from fsmdm_ros.core.roster import MISFIT, Member, Roster
 from fsmdm_ros.core.rounds import ProbeRound, ReportRound
 from fsmdm_ros.core.settings import EstimatorSettings, ProtocolSettings
 from fsmdm_ros.core.tag import Tag
@@ -19,7 +19,6 @@ from fsmdm_ros.core.timeline import Timeline
 HEARTBEAT = 0.25  # s; the longest that the server stays silent
 _MOST_VERDICTS = 20_000  # in one message; they are only for display
 
-MISFIT = "sends answers that do not fit the question"
 UNLISTED_TAG = "reports a tag that the server does not list: give both the same tags"
 
 Fixes = list[tuple[str, Fix]]  # with their tags' names
@@ -125,8 +124,7 @@ class Server:
         changed = []
         for number, by_sensor in rows_by_tag.items():
             if (tag := self.tags.get(number)) is None:
-                for sensor in by_sensor:
-                    self._blame(sensor, UNLISTED_TAG, now)
+                self.roster.blame_rows(by_sensor, UNLISTED_TAG, now)
                 continue
             rows = np.array(list(by_sensor.values()))
             since = table[rows, 1] - tag.estimator.heard[sensors[rows]]
@@ -152,15 +150,16 @@ class Server:
                 member.faulted = -math.inf
         elif not all(timely):
             for row in np.flatnonzero(np.logical_not(timely)):
-                self._blame(sensors[row], _clock_fault(stamps[row] - timeline.reached), now)
+                fault = _clock_fault(stamps[row] - timeline.reached)
+                self.roster.blame_rows([sensors[row]], fault, now)
         return timely
 
     def _close_probes(self, now: float) -> Fixes:
-        changed = []
+        latest, changed = self._timeline.latest + self._tolerance, []
         for number, answers in self._probes.close().items():
             tag = self.tags[number]
             if tag.estimator.probe is self._probes.probes[number]:  # unless reset since
-                tag.take_answers(answers, self._timeline.latest + self._tolerance, self.round + 1)
+                tag.take_answers(answers, latest, self.round + 1, now)
                 if not tag.estimator.probe:
                     changed.append(tag)
         self._ask(now)
@@ -206,9 +205,6 @@ class Server:
     def _forget_broadcasts(self, now: float) -> None:
         while self._broadcasts and now - self._broadcasts[0] > RANGE_LIFETIME:
             self._broadcasts.popleft()
-
-    def _blame(self, sensor: int, fault: str, now: float) -> None:
-        self.roster.blame(self.roster.by_slot[sensor].name, fault, now)
 
 
 def _clock_fault(lead: float) -> str:

@@ -10,7 +10,7 @@ from fsmdm_ros.core.exchange import RANGE_LIFETIME, Answers, Reports
 from fsmdm_ros.core.geometry import anchors_needed
 from fsmdm_ros.core.messages import NO_ESTIMATE, ON_SPHERE
 from fsmdm_ros.core.records import Array, Fix
-from fsmdm_ros.core.roster import Roster
+from fsmdm_ros.core.roster import MISFIT, Roster
 from fsmdm_ros.core.settings import EstimatorSettings
 
 FRESH = 0.5  # s; a search that took longer only starts the track, and publishes nothing
@@ -55,7 +55,9 @@ class Tag:
         if not estimator.reason:
             self._roster.grade(sensors, estimator.inliers[sensors])
 
-    def take_answers(self, answers: Answers | None, latest: float, next_round: int) -> None:
+    def take_answers(
+        self, answers: Answers | None, latest: float, next_round: int, now: float
+    ) -> None:
         """Advance the search, or leave its probe to be asked again. No stamp may pass `latest`."""
         estimator = self.estimator
         if answers and estimator.probe:
@@ -63,6 +65,7 @@ class Tag:
             heard = np.minimum(answers.stamps, estimator.heard[answers.sensors])
             fit = (heard >= estimator.probe.stamp - RANGE_LIFETIME) & (answers.stamps <= latest)
             sensors, stamps, proposals, penalties = answers
+            self._roster.blame_rows(sensors[stamps > latest + RANGE_LIFETIME], MISFIT, now)
             answers = Answers(sensors[fit], stamps[fit], proposals[:, fit], penalties[fit])
         if answers and len(answers.sensors) >= self._needed:
             self._retries = 0

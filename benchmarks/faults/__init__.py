@@ -1,0 +1,1 @@
+"""The fault table on real DDS, across hosts that are network namespaces."""
