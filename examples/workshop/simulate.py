@@ -9,23 +9,14 @@ from pathlib import Path
 import numpy as np
 
 from fsmdm_ros.core.records import Anchors
+from fsmdm_ros.io.anchors import read_anchors
 from fsmdm_ros.io.tracks import write_track
 from fsmdm_ros.sim.radio import RadioSettings
 from fsmdm_ros.sim.stream import SceneSettings, Simulation, to_recording
 
-IDS = tuple(f"A{number}" for number in range(1, 9))
-BRACKETS = np.array(
-    [
-        [0.0, 0.0, 2.9],
-        [14.0, 0.0, 2.8],
-        [13.8, 9.0, 3.0],
-        [0.2, 8.9, 2.9],
-        [6.8, -0.2, 0.4],
-        [14.1, 4.7, 0.3],
-        [7.3, 9.1, 2.7],
-        [-0.1, 4.2, 0.4],
-    ]
-)
+FOLDER = Path(__file__).parent
+WORKSHOP = read_anchors(FOLDER / "brackets.csv")  # the truth that the survey has to find
+IDS, BRACKETS = WORKSHOP.ids, WORKSHOP.positions
 OFFSETS = np.array([0.31, 0.05, 0.42, -0.12, 0.18, 0.36, -0.06, 0.22])  # antenna delays
 UNMEASURED = {("A1", "A3"), ("A2", "A8"), ("A4", "A6")}
 MISMEASURED = {("A2", "A4"): -1.8}  # the laser hit a shelf
@@ -36,7 +27,7 @@ def write_rows(path: Path, header: str, rows: list[str]) -> None:
     path.write_text("\n".join([header, *rows, ""]))
 
 
-def measure(folder: Path) -> None:
+def measure() -> None:
     rng, rows = np.random.default_rng(0), []
     for (first, here), (second, there) in itertools.combinations(
         zip(IDS, BRACKETS, strict=True), 2
@@ -44,9 +35,9 @@ def measure(folder: Path) -> None:
         error = rng.normal(0, 0.02) + MISMEASURED.get((first, second), 0)
         if (first, second) not in UNMEASURED:
             rows.append(f"{first},{second},{np.linalg.norm(here - there) + error:.2f}")
-    write_rows(folder / "distances.csv", "from,to,distance", rows)
+    write_rows(FOLDER / "distances.csv", "from,to,distance", rows)
     heights = [f"{name},{z}" for name, z in zip(IDS, BRACKETS[:, 2], strict=True)]
-    write_rows(folder / "heights.csv", "anchor,z", heights)
+    write_rows(FOLDER / "heights.csv", "anchor,z", heights)
 
 
 def record(path: Path, seed: int, speed: float, truth_path: Path | None = None) -> None:
@@ -62,7 +53,6 @@ def record(path: Path, seed: int, speed: float, truth_path: Path | None = None) 
 
 
 if __name__ == "__main__":
-    folder = Path(__file__).parent
-    measure(folder)
-    record(folder / "walk.csv", 1, 1.0)
-    record(folder / "drive.csv", 2, 0.8, folder / "drive_truth.tum")
+    measure()
+    record(FOLDER / "walk.csv", 1, 1.0)
+    record(FOLDER / "drive.csv", 2, 0.8, FOLDER / "drive_truth.tum")

@@ -7,7 +7,6 @@ import numpy as np
 from fsmdm_ros.cli.logs import add_log_arguments, input_files, load_config, load_log, load_settings
 from fsmdm_ros.cli.options import add_settings
 from fsmdm_ros.cli.printing import print_table
-from fsmdm_ros.core.scoring import positions_at
 from fsmdm_ros.core.settings import EstimatorSettings
 from fsmdm_ros.io.anchors import write_anchors
 from fsmdm_ros.io.output import check_output
@@ -34,7 +33,7 @@ def run(args: argparse.Namespace) -> int:
     anchors, log = load_log(args, config)
     truth = None
     if args.truth:
-        truth = positions_at(read_track(args.truth), log.times)
+        truth = read_track(args.truth)
     elif args.points:
         truth = read_points(args.points, log.times)
     result = calibrate(anchors, log, settings, truth)

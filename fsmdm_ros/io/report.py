@@ -24,7 +24,7 @@ body { font: 16px/1.5 system-ui, sans-serif; color: #222; background: #fff;
 h1, li { overflow-wrap: anywhere; }
 h2 { margin-top: 2rem; border-bottom: 1px solid #ddd; }
 p { color: #555; }
-img { width: 100%; }
+img { width: 100%; margin-top: 1rem; }
 div { overflow-x: auto; }
 table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums; }
 th, td { padding: .2rem .6rem; text-align: right; border-bottom: 1px solid #eee; }

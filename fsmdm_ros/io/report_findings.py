@@ -50,9 +50,9 @@ def track_findings(log: RangeLog, result: LogResult, errors: Errors | None) -> l
     if errors is not None:
         figures = errors.summary()
         findings.append(
-            f"Seen from above, half of the fixes are within {figures['median']:.2f} m of the truth, "
-            f"and 95% within {figures['p95']:.2f} m. The RMSE is {figures['rmse']:.2f} m, or "
-            f"{figures['rmse_3d']:.2f} m with the height."
+            f"Seen from above, half of the fixes are within {figures['median']:.2f} m of the "
+            f"truth, and 95% within {figures['p95']:.2f} m. The RMSE is {figures['rmse']:.2f} m, "
+            f"or {figures['rmse_3d']:.2f} m with the height."
         )
     findings.append(
         f"There are {len(track.times)} fixes, in {coverage(track.times, log):.0%} of the seconds "
@@ -99,7 +99,7 @@ def anchor_findings(anchors: Anchors, residuals: Residuals, noise: float) -> lis
         )
     both_ways = np.fmin(residuals.long, residuals.short) > _OFTEN / 2
     wrong = both_ways | (residuals.long + residuals.short > 0.8)
-    steady = (np.abs(medians - common) > noise) & (scatters < 1.5 * usual)
+    steady = (np.fmin(abs(medians), abs(medians - common)) > noise) & (scatters < 1.5 * usual)
     wrong &= ~steady
     blocked = (residuals.long > _OFTEN) & ~wrong & ~steady
     problems = {

@@ -59,7 +59,8 @@ def plot_residuals(anchors: Anchors, residuals: Residuals, noise: float, start: 
     rows = -(-len(shown) // _COLUMNS)
     figure = Figure(figsize=(_WIDTH, 1.6 * rows + 0.5), constrained_layout=True)
     panels = figure.subplots(rows, _COLUMNS, sharex=True, sharey=True, squeeze=False).ravel()
-    limit = max(2 * FAR * noise, np.percentile(np.abs(np.concatenate(residuals.values)), 90))
+    usual = np.median([np.percentile(abs(residuals.values[anchor]), 90) for anchor in shown])
+    limit = max(3 * FAR * noise, 1.5 * usual)
     for axes, anchor in zip(panels, shown, strict=False):
         values = np.clip(residuals.values[anchor], -limit, limit)
         for chosen, colour in (

@@ -10,7 +10,7 @@ from fsmdm_ros.core import readings
 from fsmdm_ros.core.errors import InputError
 from fsmdm_ros.core.ids import check_ids
 from fsmdm_ros.core.limits import MAX_COORDINATE, MAX_ID_LENGTH
-from fsmdm_ros.core.records import Array
+from fsmdm_ros.core.records import Array, Track
 from fsmdm_ros.io.anchors import read_anchors
 from fsmdm_ros.io.tables import read_table
 from fsmdm_ros.io.tracks import read_positions
@@ -69,12 +69,13 @@ def read_known(path: str | Path, ids: tuple[str, ...]) -> Array:
     return known
 
 
-def read_points(path: str | Path, times: Array) -> Array:
-    """Where the tag stood at each of `times`, or NaN, from rows of `start,end,x,y,z`."""
+def read_points(path: str | Path, times: Array) -> Track:
+    """Where the tag stood at those of `times` that fall in a row of `start,end,x,y,z`."""
     table = read_table(path, ("start", "end", "x", "y"))
     starts, ends, points = table.numbers("start"), table.numbers("end"), read_positions(table)
     if any(table.headings[table.position(name)].unit not in ("", "s") for name in ("start", "end")):
         raise InputError(f"{path}: give start and end in seconds")
+    times = np.unique(times)
     positions, busy_until = np.full((len(times), 3), np.nan), -np.inf
     for row in np.argsort(starts):
         if not busy_until <= starts[row] < ends[row]:
@@ -86,7 +87,8 @@ def read_points(path: str | Path, times: Array) -> Array:
                 row, f"no range falls in this stay: use the recording's clock, {span}"
             )
         positions[during], busy_until = points[row], ends[row]
-    return positions
+    stood = np.isfinite(positions[:, 0])
+    return Track(times[stood], positions[stood])
 
 
 def _natural_order(name: str) -> tuple[str, str]:

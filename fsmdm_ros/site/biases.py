@@ -19,9 +19,11 @@ from fsmdm_ros.core.vectors import norm, polar
 from fsmdm_ros.site.places import Places
 
 _TAIL = 4.0  # degrees of freedom of the Student-t noise
-_BLOCKED_EXCESS = 2.0  # a blocked path's mean excess, over the extra scatter that betrays it
+_CLEAR = 1.5  # times an ordinary anchor's scatter; more than this betrays a blocked path
+_BLOCKED_EXCESS = 3.0  # such a path's mean excess, over its extra scatter
 _SCALE_WIDTH = 0.1  # the widest prior on a scale
 _NEGLIGIBLE = 1e-7
+_FREE_STEPS, _SHRINKING_STEPS = 10, 20
 SCALE_TERMS = ("scale", "scales")
 
 
@@ -34,7 +36,7 @@ class Biases:
     noise: float  # the same for an ordinary anchor
     places: Array  # (P, 3) as fitted
     anchors: Array  # (L, 3) likewise
-    significance: dict[str, float]  # the squared size of each kind of term, in its own sigmas
+    significance: dict[str, float]  # the largest term of each kind, in its own sigmas
 
 
 def fit_biases(
@@ -43,84 +45,133 @@ def fit_biases(
     hint: float,
     terms: Collection[str],
     *,
-    movable: int | None = None,
-    shrink: bool = True,
-    steps: int = 25,
+    movable: "Array | None" = None,
+    shrink: bool = False,
 ) -> Biases:
-    """Fit the named `terms`, and the position of the anchor `movable`. `hint` is a rough noise."""
-    place, anchor = np.nonzero(np.isfinite(places.readings))
-    readings, count = places.readings[place, anchor], len(anchors)
-    positions, anchors = places.positions.copy(), anchors.copy()
-    typical = float(np.median(norm(positions[place] - anchors[anchor])))
-    heard = np.bincount(anchor, minlength=count)
-    neighbour = _nearest_reading(positions[place], anchor)
+    """Fit the named `terms`, and one anchor's coordinates that are 1 in `movable` (L, 3).
 
-    widest = dict.fromkeys(["offset", "offsets", "place", "tag", "move"], typical + hint)
-    widest |= dict.fromkeys(SCALE_TERMS, _SCALE_WIDTH)
-    widths = dict(widest)
-    residuals = readings - norm(positions[place] - anchors[anchor])
-    residuals -= np.median(residuals)
-    scatters, noise = _scatters(residuals, np.ones(len(anchor)), anchor, count, hint)
-    for _ in range(steps):
-        distances, directions = polar(positions[place] - anchors[anchor])
-        ones, stretch, single = np.ones(len(anchor)), distances - typical, np.zeros_like(anchor)
-        excess = np.sqrt(np.fmax(scatters**2 - noise**2, 0))
-        blocks = {
-            "offset": _block(ones, single, 1),
-            "offsets": _block(ones, anchor, count),
-            "scale": _block(stretch, single, 1),
-            "scales": _block(stretch, anchor, count),
-            "blocked": _block(excess[anchor], anchor, count),
-            "place": _block(ones, place, len(positions)),
-        }
-        blocks = {name: block for name, block in blocks.items() if name in terms}
-        if places.free.any():
-            blocks["tag"] = _block(directions * places.free, place, len(positions))
-        if movable is not None:
-            blocks["move"] = _block(-directions * (anchor == movable)[:, None], single, 1)
-        kinds = np.repeat(list(blocks), [block.shape[1] for block in blocks.values()])
-        prior = np.array([widths.get(kind, _BLOCKED_EXCESS) for kind in kinds]) ** 2
+    The noise is learned first, from the rough `hint` on, with every term free. Only then are the
+    terms shrunk: learning both at once lets a real bias pass for noise.
+    """
+    model = _Model(places, anchors, hint, terms, movable)
+    for _ in range(_FREE_STEPS):
+        model.solve()
+        model.learn_noise()
+    for _ in range(_SHRINKING_STEPS if shrink else 0):
+        model.learn_widths()
+        model.solve()
+    return model.biases()
 
-        spread = np.fmax(scatters, noise)[anchor]
-        weights = (_TAIL + 1) / (_TAIL * spread**2 + residuals**2)
-        weights /= _redundancy(np.tanh(residuals / spread), neighbour)
+
+class _Model:
+    """One row for each reading of `places`."""
+
+    def __init__(
+        self,
+        places: Places,
+        anchors: Array,
+        hint: float,
+        terms: Collection[str],
+        movable: "Array | None",
+    ) -> None:
+        self.place, self.anchor = np.nonzero(np.isfinite(places.readings))
+        self.readings = places.readings[self.place, self.anchor]
+        self.positions, self.anchors = places.positions.copy(), anchors.copy()
+        self.free, self.movable, self.hint, self.terms = places.free, movable, hint, terms
+        self.neighbour = _nearest_reading(self.positions[self.place], self.anchor)
+
+        distances = norm(self.positions[self.place] - anchors[self.anchor])
+        self.typical = float(np.median(distances))
+        self.widest = dict.fromkeys(["offset", "offsets", "place"], self.typical + hint)
+        self.widest |= dict.fromkeys(SCALE_TERMS, _SCALE_WIDTH)
+        step = self.typical + hint
+        self.widths = self.widest | {"blocked": _BLOCKED_EXCESS, "tag": step, "move": step}
+        self.residuals = self.readings - distances - np.median(self.readings - distances)
+        self.spare = np.ones(len(distances))  # the share of each residual that the fit left
+        self.learn_noise()
+
+    def solve(self) -> None:
+        """One step of reweighted Gauss-Newton."""
+        distances, directions = polar(self.positions[self.place] - self.anchors[self.anchor])
+        blocks = self._blocks(distances, directions)
+        self.kinds = np.repeat(list(blocks), [block.shape[1] for block in blocks.values()])
+        prior = np.diag([self.widths[kind] ** -2 for kind in self.kinds])
+        spread = np.fmax(self.scatters, self.noise)[self.anchor]
+        weights = (_TAIL + 1) / (_TAIL * spread**2 + self.residuals**2)
+        weights /= _redundancy(np.tanh(self.residuals / spread), self.neighbour)
+
         design = sparse.hstack(list(blocks.values())).tocsr()
         weighted = design.multiply(weights[:, None]).tocsr()
-        covariance = np.linalg.inv((design.T @ weighted).toarray() + np.diag(1 / prior))
-        solution = covariance @ (weighted.T @ (readings - distances))
-        residuals = readings - distances - design @ solution
+        self.covariance = np.linalg.inv((design.T @ weighted).toarray() + prior)
+        self.solution = self.covariance @ (weighted.T @ (self.readings - distances))
+        self.residuals = self.readings - distances - design @ self.solution
+        leverage = np.asarray(weighted.multiply(design @ self.covariance).sum(axis=1)).ravel()
+        self.spare = np.maximum(1 - leverage, 1e-3)
+        if self.free.any():
+            self.positions += self.solution[self.kinds == "tag"].reshape(-1, 3)
+        if self.movable is not None:
+            self.anchors += self.movable * self.solution[self.kinds == "move"]
 
-        leverage = np.asarray(weighted.multiply(design @ covariance).sum(axis=1)).ravel()
-        scatters, noise = _scatters(residuals, np.maximum(1 - leverage, 1e-3), anchor, count, hint)
-        learned = 1 - np.diag(covariance) / prior
-        for kind in set(blocks) - {"blocked", "tag", "move"} if shrink else ():
-            width = norm(solution[kinds == kind]) / np.sqrt(max(learned[kinds == kind].sum(), 1e-9))
-            widths[kind] = float(np.clip(width, _NEGLIGIBLE, widest[kind]))
-        if places.free.any():
-            positions += solution[kinds == "tag"].reshape(-1, 3)
-        if movable is not None:
-            anchors[movable] += solution[kinds == "move"]
+    def learn_noise(self) -> None:
+        """Robust standard deviations. Where the fit leaves little to judge by, the hint takes
+        over; a place's typical reading is taken to be twice as good as a single one."""
+        sizes, spare = 1.48 * np.abs(self.residuals) / np.sqrt(self.spare), self.spare.sum()
+        own = np.full(len(self.anchors), np.nan)
+        for each in np.unique(self.anchor):
+            own[each] = np.median(sizes[self.anchor == each])
+        variance = (spare * np.nanmedian(own) ** 2 + (self.hint / 2) ** 2) / (spare + 1)
+        freedom = np.bincount(self.anchor, self.spare, len(own))
+        self.scatters = np.sqrt((freedom * own**2 + variance) / (freedom + 1))
+        self.noise = float(np.sqrt(variance))
 
-    def total(common: str, own: str) -> Array:
-        """(L, parameters): picks the sum of a common term and each anchor's own."""
-        pick = np.tile(kinds == common, (count, 1)).astype(float)
-        if own in blocks:
-            pick[:, kinds == own] = np.eye(count)
+    def learn_widths(self) -> None:
+        for kind in self.widest.keys() & self.terms:
+            own = self.kinds == kind
+            learned = np.sum(1 - np.diag(self.covariance)[own] / self.widths[kind] ** 2)
+            width = norm(self.solution[own]) / np.sqrt(max(learned, 1e-9))
+            self.widths[kind] = float(np.clip(width, _NEGLIGIBLE, self.widest[kind]))
+
+    def biases(self) -> Biases:
+        bias, slopes = self._sum_of("offset", "offsets"), self._sum_of(*SCALE_TERMS) @ self.solution
+        sizes = np.abs(self.solution) / np.sqrt(np.diag(self.covariance))
+        return Biases(
+            bias @ self.solution - slopes * self.typical,
+            1 + slopes,
+            np.sqrt(np.sum(bias @ self.covariance * bias, axis=1)),
+            self.scatters,
+            self.noise,
+            self.positions,
+            self.anchors,
+            {kind: float(sizes[self.kinds == kind].max()) for kind in self.terms},
+        )
+
+    def _blocks(self, distances: Array, directions: Array) -> dict[str, sparse.csr_matrix]:
+        """The design matrix's columns, by kind of term."""
+        ones, stretch = np.ones(len(distances)), distances - self.typical
+        excess = np.fmax(self.scatters - _CLEAR * self.noise, 0)[self.anchor]
+        shared = np.zeros_like(self.anchor), 1
+        by_anchor, by_place = (self.anchor, len(self.anchors)), (self.place, len(self.positions))
+        columns = {
+            "offset": (ones, shared),
+            "offsets": (ones, by_anchor),
+            "scale": (stretch, shared),
+            "scales": (stretch, by_anchor),
+            "blocked": (excess, by_anchor),
+            "place": (ones, by_place),
+        }
+        columns = {kind: each for kind, each in columns.items() if kind in self.terms}
+        if self.free.any():
+            columns["tag"] = directions * self.free, by_place
+        if self.movable is not None:
+            columns["move"] = -directions * self.movable[self.anchor], shared
+        return {kind: _block(values, *groups) for kind, (values, groups) in columns.items()}
+
+    def _sum_of(self, common: str, own: str) -> Array:
+        """(L, parameters): picks a common term plus each anchor's own."""
+        pick = np.tile(self.kinds == common, (len(self.anchors), 1)).astype(float)
+        if own in self.terms:
+            pick[:, self.kinds == own] = np.eye(len(self.anchors))
         return pick
-
-    bias, slope = total("offset", "offsets"), total(*SCALE_TERMS) @ solution
-    sigmas = np.sqrt(np.sum(bias @ covariance * bias, axis=1))
-    sizes = solution**2 / np.diag(covariance)
-    return Biases(
-        bias @ solution - slope * typical,
-        1 + slope,
-        sigmas,
-        np.where(heard > 0, scatters, np.nan),
-        noise,
-        positions,
-        anchors,
-        {kind: float(sizes[kinds == kind].max()) for kind in blocks},
-    )
 
 
 def _block(values: Array, groups: Array, count: int) -> sparse.csr_matrix:
@@ -130,23 +181,6 @@ def _block(values: Array, groups: Array, count: int) -> sparse.csr_matrix:
     columns = (groups[:, None] * width + np.arange(width)).ravel()
     starts = np.arange(len(groups) + 1) * width
     return sparse.csr_matrix((values.ravel(), columns, starts), (len(groups), count * width))
-
-
-def _scatters(
-    residuals: Array, spare: Array, anchor: Array, count: int, hint: float
-) -> tuple[Array, float]:
-    """Robust standard deviations: each anchor's, and an ordinary anchor's.
-
-    `spare` is the share of each residual that the fit did not use up. Where little is left, the
-    hint takes over; a place's typical reading is taken to be twice as good as a single one.
-    """
-    sizes = 1.48 * np.abs(residuals) / np.sqrt(spare)
-    own = np.full(count, np.nan)
-    for each in np.unique(anchor):
-        own[each] = np.median(sizes[anchor == each])
-    noise = np.sqrt((spare.sum() * np.nanmedian(own) ** 2 + (hint / 2) ** 2) / (spare.sum() + 1))
-    freedom = np.bincount(anchor, spare, count)
-    return np.sqrt((freedom * own**2 + noise**2) / (freedom + 1)), float(noise)
 
 
 def _nearest_reading(positions: Array, anchor: Array) -> Array:

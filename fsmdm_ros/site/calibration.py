@@ -1,5 +1,6 @@
 """Each anchor's range offset and scale, from a recording with or without the tag's positions."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,18 +8,21 @@ import numpy as np
 from fsmdm_ros.core.cold import locate
 from fsmdm_ros.core.errors import InputError
 from fsmdm_ros.core.geometry import anchors_needed, check_layout, free_axes
-from fsmdm_ros.core.records import Anchors, Array, RangeLog
+from fsmdm_ros.core.records import Anchors, Array, RangeLog, Track
+from fsmdm_ros.core.scoring import positions_at
 from fsmdm_ros.core.settings import EstimatorSettings
 from fsmdm_ros.core.vectors import norm, polar
 from fsmdm_ros.site.biases import SCALE_TERMS, Biases, fit_biases
-from fsmdm_ros.site.faults import find_move, find_swap
-from fsmdm_ros.site.places import Places, known_places, simultaneous_readings
+from fsmdm_ros.site.faults import PLAIN_TERMS, find_move, find_swap
+from fsmdm_ros.site.places import Places, known_places, simultaneous_readings, truth_lag
 
-_SIGNIFICANT = 3.0**2  # squared standard deviations that a scale needs
+_SIGNIFICANT = 3.0  # standard deviations that a scale needs
 _LEAST_PLACES_FOR_SCALE = 4
 _MAX_DILUTION = 15.0  # how much more than with truth an error may disturb an offset
+_LEAST_PLACES = 8  # where they are not known
 _MAX_FAULTS = 4
 _ERRATIC = 3.0  # times an ordinary anchor's scatter
+_MISMATCH = "Check that all files share one frame, clock and unit, and check --range-noise"
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,33 +36,29 @@ class Calibration:
 
 
 def calibrate(
-    anchors: Anchors, log: RangeLog, settings: EstimatorSettings, truth: "Array | None" = None
+    anchors: Anchors, log: RangeLog, settings: EstimatorSettings, truth: Track | None = None
 ) -> Calibration:
-    """Fit from scratch. `truth` (N, 3) is the tag's position at each reading, or NaN."""
+    """Fit from scratch: the offsets and scales that `anchors` already has play no part."""
     hint = settings.range_noise
-    if truth is None:
-        places = _guess_places(anchors, log, settings)
-    elif np.isfinite(truth).any():
-        places = known_places(log, truth, anchors.positions, 2 * hint)
-    else:
-        raise InputError(
-            f"the tag's position is not known at any range's time ({log.times[0]:.3f} to "
-            f"{log.times[-1]:.3f} s): give both on the same clock"
-        )
-    if not np.isfinite(places.readings).any():
-        raise InputError("no anchor was heard three times from one place: record for longer")
+    lag = truth_lag(log, truth, anchors.positions) if truth else 0.0
 
-    layout, swapped, moved = _mend_layout(places, anchors.positions, hint)
+    def places_in(layout: Array) -> Places:
+        if truth is None:
+            return _guessed_places(layout, log, settings)
+        return _true_places(layout, log, positions_at(truth, log.times + lag), hint)
+
+    layout, places, swapped, moved = _mend_layout(places_in, anchors.positions, hint)
+    plain = fit_biases(places, layout, hint, PLAIN_TERMS)
+    places = replace(places, positions=plain.places)
     if truth is None:
-        if swapped or moved:
-            places = _guess_places(replace(anchors, positions=layout), log, settings)
         _require_observable(places, layout)
     biases = _fit_supported_terms(places, layout, hint)
-    if biases.noise > 5 * hint or np.abs(biases.scales - 1).max() > 0.4:
-        raise InputError(
-            f"the ranges stay {biases.noise:.2g} m off with a scale of {biases.scales.mean():.3g}: "
-            "check that all files share one frame, clock and unit, and check --range-noise"
-        )
+    if (
+        plain.noise > 5 * hint
+        or np.abs(biases.scales - 1).max() > 0.4
+        or len(moved) > max(1, len(layout) / 3)
+    ):
+        raise InputError(f"the ranges do not fit these anchors. {_MISMATCH}")
 
     heard = np.isfinite(biases.scatters)
     # An unheard anchor most likely has the common bias, unless it has been calibrated before.
@@ -71,18 +71,30 @@ def calibrate(
         len(places.positions),
         swapped,
         moved,
-        _notes(anchors, layout, swapped, moved, biases, hint),
+        _layout_notes(anchors, layout, swapped, moved) + _fit_notes(anchors, biases, lag, hint),
     )
 
 
-def _guess_places(anchors: Anchors, log: RangeLog, settings: EstimatorSettings) -> Places:
-    check_layout(anchors.positions, settings.height)
+def _true_places(anchors: Array, log: RangeLog, truth: Array, hint: float) -> Places:
+    if np.isnan(truth).all():
+        raise InputError(
+            f"the truth covers none of the ranges, which run from {log.times[0]:.3f} to "
+            f"{log.times[-1]:.3f} s: put both on one clock"
+        )
+    places = known_places(log, truth, anchors, hint / 2)
+    if np.isnan(places.readings).all():
+        raise InputError("no anchor was heard three times from one place: record for longer")
+    return places
+
+
+def _guessed_places(anchors: Array, log: RangeLog, settings: EstimatorSettings) -> Places:
+    check_layout(anchors, settings.height)
     needed = anchors_needed(settings.height)
-    readings = simultaneous_readings(log, len(anchors.ids), needed, 2 * settings.range_noise)
+    readings = simultaneous_readings(log, len(anchors), needed, 2 * settings.range_noise)
     positions = np.zeros((0, 3))
     if len(readings):
         options = {name: getattr(settings, name) for name in ("range_noise", "height", "side")}
-        positions = locate(anchors.positions, readings, **options).position
+        positions = locate(anchors, readings, **options).position
     found = np.isfinite(positions).all(axis=1)
     if not found.any():
         raise InputError(
@@ -93,9 +105,9 @@ def _guess_places(anchors: Anchors, log: RangeLog, settings: EstimatorSettings) 
 
 
 def _mend_layout(
-    places: Places, layout: Array, hint: float
-) -> tuple[Array, list[tuple[int, int]], list[int]]:
-    layout = layout.copy()
+    places_in: Callable[[Array], Places], layout: Array, hint: float
+) -> tuple[Array, Places, list[tuple[int, int]], list[int]]:
+    layout, places = layout.copy(), places_in(layout)
     swapped: list[tuple[int, int]] = []
     moved: list[int] = []
     for _ in range(_MAX_FAULTS):
@@ -107,10 +119,11 @@ def _mend_layout(
             moved.append(move[0])
         else:
             break
-    return layout, swapped, list(dict.fromkeys(moved))
+        places = places_in(layout)
+    return layout, places, swapped, list(dict.fromkeys(moved))
 
 
-def offset_dilution(places: Places, anchors: Array) -> Array:
+def _dilution(places: Places, anchors: Array) -> Array:
     """(L,) an offset's standard deviation with the places unknown, over that with them known.
 
     A shift of the tag imitates a change of the offsets. Only where the directions to the anchors
@@ -125,7 +138,11 @@ def offset_dilution(places: Places, anchors: Array) -> Array:
 
 
 def _require_observable(places: Places, anchors: Array) -> None:
-    if np.nanmedian(offset_dilution(places, anchors)) > _MAX_DILUTION:
+    # A few wrong fixes of a standing tag must not pass for a walk.
+    reach = norm(places.positions - np.median(places.positions, axis=0))
+    inner = reach <= np.percentile(reach, 80)
+    places = Places(places.positions[inner], places.readings[inner], places.free)
+    if inner.sum() < _LEAST_PLACES or np.nanmedian(_dilution(places, anchors)) > _MAX_DILUTION:
         raise InputError(
             "the offsets are not observable from this recording, as a shift of the tag explains "
             "them equally well: walk a wide loop that passes near each anchor, give --height, or "
@@ -136,39 +153,48 @@ def _require_observable(places: Places, anchors: Array) -> None:
 def _fit_supported_terms(places: Places, anchors: Array, hint: float) -> Biases:
     """A wrong scale does harm far from where it was fitted, so it has to be significant."""
     terms = ["offset", "offsets", "blocked"]
-    if not places.free.any():
-        terms.append("place")
     if len(places.positions) >= _LEAST_PLACES_FOR_SCALE:
-        terms += ["scale"] if places.free.any() else SCALE_TERMS
-    biases = fit_biases(places, anchors, hint, terms)
+        terms += ["scale"] if places.free.any() else [*SCALE_TERMS, "place"]
+    biases = fit_biases(places, anchors, hint, terms, shrink=True)
     weak = [kind for kind in SCALE_TERMS if biases.significance.get(kind, np.inf) < _SIGNIFICANT]
-    return fit_biases(places, anchors, hint, set(terms) - set(weak)) if weak else biases
+    return fit_biases(places, anchors, hint, set(terms) - set(weak), shrink=True)
 
 
-def _notes(
-    anchors: Anchors,
-    layout: Array,
-    swapped: list[tuple[int, int]],
-    moved: list[int],
-    biases: Biases,
-    hint: float,
+def _layout_notes(
+    anchors: Anchors, layout: Array, swapped: list[tuple[int, int]], moved: list[int]
 ) -> list[str]:
-    ids = np.array(anchors.ids)
-    notes = [
+    ids = anchors.ids
+    return [
         f"{ids[first]} and {ids[second]} each fit the other's position: their ids were swapped. "
         "The result has them the right way round."
         for first, second in swapped
-    ]
-    notes += [
+    ] + [
         f"{ids[anchor]} has moved by {norm(layout[anchor] - anchors.positions[anchor]):.2f} m. The "
         f"result has it at ({', '.join(f'{value:.2f}' for value in layout[anchor])}); measure it "
         "again to be sure."
         for anchor in moved
     ]
+
+
+def _fit_notes(anchors: Anchors, biases: Biases, lag: float, hint: float) -> list[str]:
+    ids, notes = np.array(anchors.ids), []
+    if lag:
+        notes.append(
+            f"The truth is stamped {abs(lag):.2f} s {'later' if lag > 0 else 'earlier'} than the "
+            "ranges. The fit allows for that."
+        )
+    if biases.noise > 1.5 * hint:
+        notes.append(f"Even calibrated, ranges are about {biases.noise:.2f} m off. {_MISMATCH}.")
     if len(erratic := ids[biases.scatters > max(_ERRATIC * biases.noise, hint)]):
         notes.append(
             f"No offset fits {', '.join(erratic)}: the error changes from place to place. Look "
             "for a blocked path or a wrong position."
+        )
+    departures = np.abs(biases.offsets - np.median(biases.offsets))
+    if len(odd := ids[departures > max(6 * np.median(departures), 3 * hint)]):
+        notes.append(
+            f"The offset of {', '.join(odd)} is unlike the others. An anchor that was moved "
+            "towards or away from the tag looks like that too: check its position."
         )
     if len(unheard := ids[np.isnan(biases.scatters)]):
         notes.append(

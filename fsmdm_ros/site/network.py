@@ -115,7 +115,7 @@ def _variations(network: Network, best: Array, rng: np.random.Generator) -> Iter
     errors, good = network.errors(best), agreeing(network, best)
     for start in _embeddings(network, ~good * np.where(errors < 0, 1.0, 0.3), rng):
         yield _anneal(network, start)
-    for anchor in np.flatnonzero(np.isnan(network.known[:, 0])):
+    for anchor in np.flatnonzero(np.isnan(network.known[:, 0])).tolist():
         if (moved := _reseat(network, best, anchor, rng)) is not None:
             moved = settle(network, adjust(network, moved, 6 * network.noise, steps=8))
             best = min(best, moved, key=network.cost)

@@ -7,12 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fsmdm_ros.core.records import Array, RangeLog
+from fsmdm_ros.core.records import Array, RangeLog, Track
+from fsmdm_ros.core.scoring import positions_at
 from fsmdm_ros.core.vectors import norm
 
 _MOST_PLACES = 80
 _LEAST_READINGS = 3
 _MOST_MOMENTS = 400
+_LAGS = np.linspace(-1, 1, 101)  # s
 _HALF_WINDOW = 0.5  # s over which a range changes about linearly
 
 
@@ -21,6 +23,25 @@ class Places:
     positions: Array  # (P, 3)
     readings: Array  # (P, L) NaN where the anchor was not heard
     free: Array  # (3,) 1 for each coordinate of the positions that is only a guess
+
+
+def truth_lag(log: RangeLog, truth: Track, anchors: Array) -> float:
+    """Seconds by which the truth is stamped later than the ranges, or 0 if that is not clear.
+
+    A lag looks like an offset while the tag heads away from an anchor, and like its opposite on
+    the way back.
+    """
+    some = slice(None, None, 1 + len(log.times) // 5000)
+    heard, times = log.anchors[some], log.times[some]
+    distances = np.array([norm(positions_at(truth, times + lag) - anchors[heard]) for lag in _LAGS])
+    known = np.isfinite(distances).all(axis=0)
+    if known.sum() < 100:
+        return 0.0
+    errors, heard = (log.ranges[some] - distances)[:, known], heard[known]
+    for anchor in np.unique(heard):
+        errors[:, heard == anchor] -= np.median(errors[:, heard == anchor], axis=1, keepdims=True)
+    misfits = np.median(np.abs(errors), axis=1)
+    return float(_LAGS[misfits.argmin()]) if misfits.min() < 0.8 * misfits[len(_LAGS) // 2] else 0.0
 
 
 def known_places(log: RangeLog, truth: Array, anchors: Array, spacing: float) -> Places:

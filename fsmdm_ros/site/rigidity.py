@@ -65,10 +65,10 @@ def _stress_kernel(linked: Array, points: Array, rng: np.random.Generator) -> Ar
     count = len(linked)
     first, second = np.nonzero(np.triu(linked))
     edges = np.arange(len(first))
-    rigidity = np.zeros((len(first), count, 3))
-    rigidity[edges, first] = points[first] - points[second]
-    rigidity[edges, second] = points[second] - points[first]
-    rigidity = rigidity.reshape(len(first), 3 * count)
+    rows = np.zeros((len(first), count, 3))
+    rows[edges, first] = points[first] - points[second]
+    rows[edges, second] = points[second] - points[first]
+    rigidity = rows.reshape(len(first), 3 * count)
 
     stress = rng.normal(size=len(first))
     stress -= rigidity @ lstsq(rigidity, stress, cond=1e-10)[0]  # what no motion can relieve

@@ -1,0 +1,100 @@
+import csv
+import re
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from fsmdm_ros.cli.main import main
+from fsmdm_ros.io.anchors import read_anchors
+
+EXAMPLE = Path(__file__).resolve().parents[2] / "examples" / "workshop"
+SURVEY = "survey distances.csv"
+COVERAGE = "coverage --anchors brackets.csv"
+POINTS = "calibrate walk.csv --anchors brackets.csv --points given.csv"
+
+
+@pytest.fixture(autouse=True)
+def workshop(tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(EXAMPLE, tmp_path / "workshop"))
+
+
+@pytest.mark.parametrize(
+    ("command", "given", "message"),
+    [
+        ("survey given.csv", "from,to,distance\na,a,3", "line 2: 'a' is at both ends"),
+        ("survey given.csv", "from,to,distance\na,b,-3", "no usable distance"),
+        ("survey given.csv", "from,to,distance\na,b,3", "name 2 anchors"),
+        ("survey given.csv", "from,to,distance\na-1,a_1,3", "share the topic name"),
+        (f"{SURVEY} --known given.csv", "anchor,z\nB1,3", "'B1' is not in the distances"),
+        (f"{SURVEY} --known given.csv", "anchor,z\nA1,3\nA1,2", "listed twice"),
+        (f"{SURVEY} --known given.csv", "anchor,x,y,z\nA1,1,,3", "incomplete"),
+        (f"{SURVEY} --corners A1,A2", "", "three different anchors"),
+        (f"{SURVEY} -o distances.csv", "", "also an input"),
+        (f"{COVERAGE} --radio-range 2", "", "nowhere"),
+        (f"{COVERAGE} --area 0 0 0 5", "", "no rectangle"),
+        (f"{COVERAGE} -o map.doc", "", "must end in"),
+        (POINTS, "start,end,x,y,z\n100,200,0,0,0", "line 2: no range falls"),
+        (POINTS, "start,end,x,y,z\n0,9,0,0,0\n5,20,1,1,1", "line 3: each stay"),
+        (f"{POINTS} -o brackets.csv", "", "also an input"),
+    ],
+)
+def test_bad_input_gets_one_line(command, given, message, capsys):
+    Path("given.csv").write_text(given)
+    assert main(command.split()) == 2
+    (line,) = capsys.readouterr().err.splitlines()
+    assert message in line
+
+
+def test_a_spreadsheet_in_any_order_gives_the_same_survey():
+    rows = Path("distances.csv").read_text().splitlines()[:0:-1]
+    cells = [row.replace(",", ";").replace(".", ",") for row in rows]
+    Path("saved.csv").write_text("\n".join(["From;To;Distance (m)", *cells]), encoding="utf-16")
+    assert main(f"{SURVEY} --known heights.csv -o clean.csv".split()) == 0
+    assert main(["survey", "saved.csv", "--known", "heights.csv", "-o", "saved.yaml"]) == 0
+    clean, saved = read_anchors("clean.csv"), read_anchors("saved.yaml")
+    assert clean.ids == saved.ids
+    assert np.array_equal(clean.positions, saved.positions)
+
+
+def test_known_points_calibrate():
+    anchors, offsets = read_anchors("brackets.csv"), np.linspace(-0.2, 0.5, 8)
+    points = {0: [3, 3, 1], 20: [10, 2, 1], 40: [7, 7, 1.5]}
+    log, stays = ["time,anchor,range"], ["start,end,x,y,z"]
+    for start, point in points.items():
+        stays.append(",".join(map(str, [start, start + 10, *point])))
+        ranges = np.linalg.norm(anchors.positions - point, axis=1) + offsets
+        for time in range(start, start + 20):  # and then it is carried off
+            readings = zip(anchors.ids, ranges + (time > start + 10), strict=True)
+            log += [f"{time},{name},{reading}" for name, reading in readings]
+    Path("walk.csv").write_text("\n".join(log))
+    Path("given.csv").write_text("\n".join(stays))
+    assert main(f"{POINTS} -o out.yaml".split()) == 0
+    assert read_anchors("out.yaml").offsets == pytest.approx(offsets, abs=0.01)
+
+
+def test_coverage_as_numbers_spans_the_area():
+    assert main(f"{COVERAGE} --area 4 3 -2 1 --known-height -o map.csv".split()) == 0
+    rows = list(csv.DictReader(Path("map.csv").read_text().splitlines()))
+    assert [(row["x"], row["y"]) for row in (rows[0], rows[-1])] == [
+        ("-2.0", "1.0"),
+        ("4.0", "3.0"),
+    ]
+    assert all(0 < float(row["horizontal"]) < 0.2 and row["vertical"] == "0.0" for row in rows)
+
+
+@pytest.mark.parametrize("truth", [[], ["--truth", "drive_truth.tum"]])
+def test_the_report_is_self_contained_names_the_faults_and_keeps_ids_as_text(truth):
+    for path in map(Path, ("drive.csv", "brackets.csv")):
+        path.write_text(path.read_text().replace("A3", "<b>$_$"))
+    with Path("brackets.csv").open("a") as file:
+        file.write("A9,5,5,3\n")
+    words = "locate drive.csv --anchors brackets.csv --height 1 --report page.html"
+    assert main([*words.split(), *truth]) == 0
+    page = Path("page.html").read_text(encoding="utf-8")
+    assert "Often far off: &lt;b&gt;$_$, A7." in page
+    assert "Never heard: A9." in page
+    assert "<b>" not in page
+    assert re.findall(r'(?:src|href)="(\w+)', page) == ["data"] * (3 if truth else 2)
+    assert ("of the truth" in page) == bool(truth)
