@@ -12,6 +12,8 @@ from fsmdm_ros.core.messages import LocalMessage, key
 from fsmdm_ros.core.records import Array
 
 _EVICTABLE = 60.0  # s of silence after which a full roster reuses a slot
+_SETTLED = 0.4  # s with no newcomer, after which discovery is taken to be over
+_LONGEST_START = 1.0  # s
 _HABIT = 1 / 30  # weight of one range in a sensor's share of outliers
 
 MISFIT = "sends answers that do not fit the question"
@@ -46,6 +48,11 @@ class Roster:
         self.outlier_shares = np.zeros(MAX_ANCHORS)
         self.used = np.full(MAX_ANCHORS, -np.inf)  # when each one's report last did its job
         self.refused = -math.inf  # when a sensor last found the roster full
+        self._founded, self._joined = math.inf, -math.inf  # when the first and the last enrolled
+
+    def forming(self, now: float) -> bool:
+        """Whether sensors are still being discovered. The first few could all be faulty."""
+        return now - self._joined < _SETTLED and now - self._founded < _LONGEST_START
 
     def admit(self, message: LocalMessage, now: float) -> Member | None:
         """The sender, unless another sensor holds its id or it contradicts itself."""
@@ -89,6 +96,7 @@ class Roster:
                 return None
             member.slot = self.members.pop(oldest.name).slot
             self.by_slot[member.slot] = member
+        self._founded, self._joined = min(self._founded, now), now
         self.members[name] = member
         self.keys[member.slot] = key(name)
         return member

@@ -2,6 +2,7 @@
 
 import collections
 import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -59,6 +60,16 @@ class ReportRound:
         return origins[:, 0], origins[:, 1], table
 
 
+@dataclass(eq=False)
+class _Question:
+    """One tag's probe, and the newest answer of each sensor in its stage, with that one's step."""
+
+    probe: Probe
+    asked: int  # the step at which this probe first went out
+    stage_began: int
+    answers: dict[int, tuple[int, Answer]]
+
+
 class ProbeRound:
     """Gathers the answers to the probes of every tag that is being searched for.
 
@@ -72,31 +83,29 @@ class ProbeRound:
         self.step = 0
         self.probes: dict[int, Probe] = {}
         self.deadline = math.inf
+        self._questions: dict[int, _Question] = {}
         self._waiting: set[int] = set()  # for an answer to this step
         self._overdue: set[int] = set()  # for any answer that is not stale
         self._missed: collections.Counter[int] = collections.Counter()
         self._last: dict[int, tuple[int, float]] = {}  # by sensor: the step answered, and when
-        self._stage_began: dict[int, int] = {}
-        self._answers: dict[int, dict[int, tuple[int, Answer]]] = {}
 
     @property
     def complete(self) -> bool:
         return bool(self.probes) and not self._waiting and not self._overdue
 
     def open(self, probes: dict[int, Probe], sensors: set[int], now: float) -> None:
-        self.step += 1
-        for tag, probe in probes.items():
-            last = self.probes.get(tag)
-            if last is None or (last.search, last.stage) != (probe.search, probe.stage):
-                self._stage_began[tag], self._answers[tag] = self.step, {}
-        self.probes = probes
+        """Asking the same again is no new step, so answers slower than the deadline still count."""
         self.deadline = now + self._patience if probes else math.inf
+        if probes == self.probes:
+            return
+        self.step, self.probes = self.step + 1, probes
+        self._questions = {tag: self._question(tag, probe) for tag, probe in probes.items()}
 
         prompt = {sensor for sensor in sensors if self._missed[sensor] < _EXCUSED}
         self._waiting = prompt if 2 * len(prompt) > len(sensors) else sensors
         self._overdue = set()
         oldest = self.step - self._staleness
-        if any(self._stage_began[tag] < oldest for tag in probes):
+        if any(question.stage_began < oldest for question in self._questions.values()):
             for sensor in sensors - self._waiting:
                 step, then = self._last.get(sensor, (0, -math.inf))
                 if step < oldest and now - then < _ALIVE:
@@ -107,31 +116,36 @@ class ProbeRound:
         if step > self.step:
             return False
         for tag, answer in answers.items():
-            if tag in self.probes and step >= self._stage_began[tag]:
-                if answer.proposals.shape != self.probes[tag].candidates.shape:
+            if (question := self._questions.get(tag)) and step >= question.stage_began:
+                if answer.proposals.shape != question.probe.candidates.shape:
                     return False
-                if step > self._answers[tag].get(sensor, (0,))[0]:
-                    self._answers[tag][sensor] = step, answer
+                if step > question.answers.get(sensor, (0,))[0]:
+                    question.answers[sensor] = step, answer
         self._last[sensor] = max(self._last.get(sensor, (0, now)), (step, now))
-        if step >= self.step - 1:
-            self._missed[sensor] = 0
         if step >= self.step - self._staleness:
             self._overdue.discard(sensor)
         if step == self.step:
             self._waiting.discard(sensor)
+            self._missed[sensor] = 0
         return True
 
-    def close(self) -> dict[int, Answers | None]:
-        """Each tag's answers, or None where not one is to this very step."""
+    def close(self) -> None:
         self._missed.update(self._waiting)
-        return {tag: self._gather(self._answers[tag]) for tag in self.probes}
 
-    def _gather(self, answers: dict[int, tuple[int, Answer]]) -> Answers | None:
-        if not any(step == self.step for step, _ in answers.values()):
+    def gather(self, tag: int, quorum: int) -> Answers | None:
+        """A tag's answers with their stand-ins, if at least `quorum` are to its present probe."""
+        question = self._questions[tag]
+        answers, oldest = question.answers, question.asked - self._staleness
+        if sum(step >= question.asked for step, _ in answers.values()) < quorum:
             return None
-        oldest = self.step - self._staleness
         sensors = sorted(sensor for sensor, (step, _) in answers.items() if step >= oldest)
         stamps, penalties, proposals = zip(*(answers[each][1] for each in sensors), strict=True)
         return Answers(
             np.array(sensors), np.array(stamps), np.stack(proposals, 1), np.array(penalties)
         )
+
+    def _question(self, tag: int, probe: Probe) -> _Question:
+        last = self._questions.get(tag)
+        if last is None or (last.probe.search, last.probe.stage) != (probe.search, probe.stage):
+            return _Question(probe, self.step, self.step, {})
+        return last if last.probe is probe else replace(last, probe=probe, asked=self.step)

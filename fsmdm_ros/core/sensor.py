@@ -24,6 +24,7 @@ from fsmdm_ros.core.records import SINGLE_TAG
 
 LINGER = 0.03  # s that one tag's range waits for the other tags', to share a message
 _IDLE_AFTER = 3.0  # s without a range, after which a busy server is not worth listening to
+_RESEND = 0.1  # s after which an answer that is asked for again is taken to be lost
 _COMPLAINT_PERIOD = 1.0  # s between messages that carry nothing but counts of dropped ranges
 _NO_NEWS = GlobalMessage(0, 0, 0, np.zeros((0, BEACON_COLUMNS)), {}, {})
 
@@ -54,7 +55,7 @@ class Sensor:
         self._server = Incumbent()
         self._news = _NO_NEWS
         self._sequence = 0
-        self._sent = -math.inf
+        self._sent = self._answered = -math.inf
         self._wanted: float | None = None  # when it last had a reason to listen
         self.dropped = dict.fromkeys(DROP_REASONS, 0)
         self.deadline = math.inf
@@ -93,8 +94,10 @@ class Sensor:
         if message.round <= self._news.round:
             return None
         repeated, self._news = message.step == self._news.step, message
+        if not stranger and (not message.probes or (repeated and now - self._answered < _RESEND)):
+            return None
 
-        answers = {}
+        answers, self._answered = {}, now
         for tag, probe in message.probes.items():
             if tag in self._solvers:
                 _, stamps, proposals, penalties = self._solvers[tag].answer(probe, repeated)

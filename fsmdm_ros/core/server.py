@@ -110,6 +110,8 @@ class Server:
     def _close_reports(self, now: float) -> Fixes:
         sensors, seen, table = self._reports.close()
         timely = self._check_clocks(sensors, table[:, 1], now)
+        if self.roster.forming(now):
+            return []
         # Having heard a recent broadcast proves that a report is recent, and takes no clock.
         self._forget_broadcasts(now)
         seen[seen <= self.round - len(self._broadcasts)] = 0
@@ -156,9 +158,12 @@ class Server:
 
     def _close_probes(self, now: float) -> Fixes:
         latest, changed = self._timeline.latest + self._tolerance, []
-        for number, answers in self._probes.close().items():
+        self._probes.close()
+        for number, probe in self._probes.probes.items():
             tag = self.tags[number]
-            if tag.estimator.probe is self._probes.probes[number]:  # unless reset since
+            if tag.estimator.probe is probe:  # unless reset since
+                # It takes a majority, or the quickest few could be the faulty ones.
+                answers = self._probes.gather(number, len(tag.estimator.searchers) // 2 + 1)
                 tag.take_answers(answers, latest, self.round + 1, now)
                 if not tag.estimator.probe:
                     changed.append(tag)

@@ -14,7 +14,7 @@ from fsmdm_ros.core.roster import MISFIT, Roster
 from fsmdm_ros.core.settings import EstimatorSettings
 
 FRESH = 0.5  # s; a search that took longer only starts the track, and publishes nothing
-_RETRIES = 10  # of a probe that too few answer, before its search is given up
+_RETRIES = 15  # of a probe that too few answer, before its search is given up
 _BEACONS = 20  # a report to a beacon older than this many is too far from the track to use
 _RESOLUTION = 1.5e-6  # s; stamps are published in whole microseconds
 

@@ -266,12 +266,10 @@ class _Watch:
 
     def __init__(self, deadline, now):
         self._deadline, self._spoke = deadline + 1e-9, now
-        self._step, self._asked = 0, math.inf
+        self._asked = math.inf
         self.alarm, self.stamps = None, {}
 
     def check(self, broadcast, now):
         assert now - self._spoke <= HEARTBEAT + 1e-9, "the server fell silent"
         assert now - self._asked <= self._deadline, "the server waited past its deadline"
-        if broadcast.step != self._step:
-            self._step, self._asked = broadcast.step, now if broadcast.probes else math.inf
-        self._spoke = now
+        self._spoke, self._asked = now, now if broadcast.probes else math.inf

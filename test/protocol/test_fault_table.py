@@ -175,6 +175,16 @@ def test_four_liars_do_little_harm_and_are_named(lie):
     assert health.network_health(site.server, site.now).level == health.OK
 
 
+def test_liars_that_are_discovered_first_do_not_get_a_pose_out():
+    site = Site(started=False)
+    site.start_server()
+    for host in site.hosts[-4:]:
+        host.liar = Liar("a common false position", host.name, host.position)
+    assert not site.run(0.35).poses
+    site.start_sensors(site.hosts[:-4])
+    assert site.run(2).worst < 0.5
+
+
 def test_an_anchor_that_moved_and_a_broken_radio_are_told_apart():
     site = tracking()
     site.hosts[0].position = site.hosts[0].position + 10
