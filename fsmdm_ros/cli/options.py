@@ -16,11 +16,11 @@ def flag(name: str) -> str:
 
 def default_text(declared: Parameter) -> str:
     """The default as a user would type it; empty where there is none."""
+    if declared.default is None:
+        return ""
     if declared.kind is bool:
         return str(declared.default).lower()
-    if declared.kind is tuple:
-        return ",".join(declared.default or ())
-    return "" if declared.default is None else str(declared.default)
+    return ",".join(declared.default) if declared.kind is tuple else str(declared.default)
 
 
 def explain(declared: Parameter) -> str:

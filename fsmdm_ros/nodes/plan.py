@@ -12,6 +12,7 @@ import numpy as np
 
 from fsmdm_ros.core.body import BodySettings
 from fsmdm_ros.core.errors import InputError
+from fsmdm_ros.core.exchange import RANGE_LIFETIME
 from fsmdm_ros.core.geometry import check_layout
 from fsmdm_ros.core.ids import IdIndex, topic_token
 from fsmdm_ros.core.parameters import Settings
@@ -40,6 +41,7 @@ from fsmdm_ros.sim.stream import SceneSettings, draw_anchors
 
 # With discovery kept to localhost, Fast DDS looks for this many processes and silently no more.
 LOCALHOST_PROCESSES = 32
+_SHORTEST_DEADLINE = 0.01  # s; about what a round takes
 
 Values = Mapping[str, Any]
 
@@ -59,6 +61,8 @@ def make_plan(command: str, given: Values) -> Plan:
     for output in filter(None, (values.get("output"), values.get("picture"))):
         check_output(output, (files.config, files.anchors, files.recording, files.truth))
     anchors = _anchors(command, values)
+    if command == "replay" and values["speed"] > 1:
+        values |= _hurried(ProtocolSettings.pick(values), values["speed"])
 
     sensors: list[NodeSpec] = []
     others = [] if command == "sensor" else _server_side(values, anchors)
@@ -73,6 +77,18 @@ def make_plan(command: str, given: Values) -> Plan:
         groups = [("fsmdm", others + sensors)]
     processes = [ProcessSpec(name, nodes, host) for name, nodes in groups]
     return Plan(processes, anchors, FrameSettings.pick(values).frame, values.get("rviz", False))
+
+
+def _hurried(protocol: ProtocolSettings, speed: float) -> dict[str, float]:
+    """The protocol's times for a fast replay.
+
+    A full deadline would span seconds of the recording, and so merge its poses. Delays grow with
+    the speed, and would look like clocks that differ.
+    """
+    return {
+        "deadline": max(protocol.deadline / speed, min(protocol.deadline, _SHORTEST_DEADLINE)),
+        "clock_tolerance": max(protocol.clock_tolerance, RANGE_LIFETIME * speed),
+    }
 
 
 def _node(kind: str, values: Values, *settings: type[Settings], **arguments: Any) -> NodeSpec:

@@ -7,11 +7,20 @@ from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import PoseWithCovarianceStamped
+from std_msgs.msg import Float64MultiArray
 
 from fsmdm_ros.core.errors import InputError
 from fsmdm_ros.core.records import SINGLE_TAG, Anchors, RangeLog, Track
 from fsmdm_ros.io.tracks import write_track
-from fsmdm_ros.nodes.base import BaseNode, position_covariance, reliable, to_seconds, to_stamp
+from fsmdm_ros.nodes import wire
+from fsmdm_ros.nodes.base import (
+    BaseNode,
+    best_effort,
+    position_covariance,
+    reliable,
+    to_seconds,
+    to_stamp,
+)
 from fsmdm_ros.nodes.settings import DurationSettings, PlaybackSettings
 from fsmdm_ros.nodes.source import RangeOutlet
 
@@ -41,7 +50,12 @@ class ReplayNode(BaseNode):
         self._poses: list[list[float]] = []
         if self._playback.output:
             self.subscribe(
-                PoseWithCovarianceStamped, "pose_with_covariance", self._keep, reliable(1000)
+                PoseWithCovarianceStamped, "pose_with_covariance", self._keep_pose, reliable(1000)
+            )
+        self._speed = self._playback.speed
+        if self._speed > 1:
+            self.subscribe(
+                Float64MultiArray, wire.GLOBAL_TOPIC, self._keep_pace, best_effort(1), raw=True
             )
         self._outlet = RangeOutlet(self, anchors.ids, [SINGLE_TAG])
         self._outlet.when_heard(self._start)
@@ -57,7 +71,7 @@ class ReplayNode(BaseNode):
 
     def _step(self) -> None:
         now = time.monotonic()
-        step = min((now - self._ticked) * self._playback.speed, _MOST_A_TICK, self._remaining)
+        step = min((now - self._ticked) * self._speed, _MOST_A_TICK, self._remaining)
         self._ticked, self._remaining = now, self._remaining - step
         span = (self._position, self._position + step)
         self._position += step
@@ -80,7 +94,11 @@ class ReplayNode(BaseNode):
             self._rewind(first_stamp=last_stamp + _LOOP_GAP)
             self._position -= _LOOP_GAP  # the gap is played too, so stamps stay near the clock
 
-    def _keep(self, message: PoseWithCovarianceStamped) -> None:
+    def _keep_pace(self, packed: bytes) -> None:
+        """A search takes its rounds in real time, and racing past it would lose poses."""
+        self._speed = 1.0 if wire.decode_global(packed).probes else self._playback.speed
+
+    def _keep_pose(self, message: PoseWithCovarianceStamped) -> None:
         point = message.pose.pose.position
         covariance = position_covariance(message)
         moment = to_seconds(message.header.stamp) - self._shift

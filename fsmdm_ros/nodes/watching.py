@@ -33,7 +33,7 @@ class Watcher:
         self._tags = {key(tag): tag for tag in tags}
         self._poses: dict[str, tuple[float, PoseWithCovarianceStamped]] = {}
         self._estimates: dict[str, dict[str, tuple[float, Array]]] = {tag: {} for tag in tags}
-        self._broadcast: Float64MultiArray | None = None
+        self._broadcast: bytes | None = None
         self._sensors: Any = None
 
         queue = best_effort(_QUEUE)
@@ -41,13 +41,15 @@ class Watcher:
             poses, truths = tag_topic(tag, "pose_with_covariance"), tag_topic(tag, "ground_truth")
             node.subscribe(PoseWithCovarianceStamped, poses, partial(self._on_pose, tag), queue)
             node.subscribe(PoseStamped, truths, partial(self._on_truth, tag), queue)
-        node.subscribe(Float64MultiArray, wire.GLOBAL_TOPIC, self._on_global, best_effort(1))
+        node.subscribe(
+            Float64MultiArray, wire.GLOBAL_TOPIC, self._on_global, best_effort(1), raw=True
+        )
 
     def follow_sensors(self, wanted: bool) -> None:
         """Hearing every sensor costs much of what the server does, so it is done on request."""
         if wanted and self._sensors is None:
             self._sensors = self._node.subscribe(
-                Float64MultiArray, wire.LOCAL_TOPIC, self._on_local, best_effort(_QUEUE)
+                Float64MultiArray, wire.LOCAL_TOPIC, self._on_local, best_effort(_QUEUE), raw=True
             )
         elif not wanted and self._sensors is not None:
             self._node.destroy_subscription(self._sensors)
@@ -90,10 +92,10 @@ class Watcher:
         at = message.pose.position
         self.histories[tag].truth.add(to_seconds(message.header.stamp), at.x, at.y, at.z)
 
-    def _on_global(self, packed: Float64MultiArray) -> None:
+    def _on_global(self, packed: bytes) -> None:
         self._broadcast = packed  # decoded only when asked for
 
-    def _on_local(self, packed: Float64MultiArray) -> None:
+    def _on_local(self, packed: bytes) -> None:
         try:
             message = wire.decode_local(packed)
         except wire.WireError:  # the server reports it

@@ -125,7 +125,7 @@ def test_a_real_recording_through_the_nodes_agrees_with_locate(shared_data, tmp_
     folder = shared_data / "inrol_env2"
     files = [folder / "ranges.csv", "--anchors", folder / "anchors.csv"]
     assert main(["locate", *map(str, files), "-o", str(tmp_path / "offline.csv")]) == 0
-    track = replay(folder, tmp_path / "nodes.csv", "--speed", 8)
+    track = replay(folder, tmp_path / "nodes.csv", "--speed", 15)
     assert track_errors(track, read_track(folder / "truth.csv")).summary()["rmse"] <= 0.15
     assert coverage(track.times, read_ranges(files[0], read_anchors(files[2]))) >= 0.95
     assert track_errors(track, read_track(tmp_path / "offline.csv")).summary()["rmse"] <= 0.05
