@@ -52,7 +52,8 @@ def host(
     try:
         rclpy.init(args=list(ros_args), signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:
-        raise InputError(f"ROS did not start: {str(error).splitlines()[0]}") from None
+        cause = f"{type(error).__name__}: {' '.join(str(error).split())}"
+        raise InputError(f"ROS did not start ({cause}): check its arguments") from None
 
     with ExitStack() as cleanup:  # each step runs even if one before it fails
         cleanup.callback(rclpy.try_shutdown)

@@ -61,6 +61,13 @@ def test_the_server_needs_no_anchors_and_starts_no_sensors():
     assert "sensor_7" not in nodes("server", anchors="anchors.csv")
 
 
+def test_a_fast_replay_hurries_the_protocol():
+    files = {"anchors": "anchors.csv", "recording": "ranges.csv"}
+    assert nodes("replay", **files)["server"].values == {}
+    hurried = nodes("replay", **files, speed=2, deadline=0.1)["server"].values
+    assert hurried == {"deadline": 0.05, "clock_tolerance": 3}
+
+
 def test_a_driver_and_a_body_add_their_nodes():
     assert not {"adapter", "body"} & nodes("run", anchors="anchors.csv").keys()
     robot = {"tags": "a,b", "tag_positions": "1,0,0,-1,0,0"}
