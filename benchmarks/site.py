@@ -3,6 +3,8 @@
 import argparse
 import os
 from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,9 +19,11 @@ from fsmdm_ros.core.errors import InputError
 from fsmdm_ros.core.offline import track_log
 from fsmdm_ros.core.records import Anchors, Array, RangeLog
 from fsmdm_ros.core.scoring import track_errors
+from fsmdm_ros.core.settings import EstimatorSettings
 from fsmdm_ros.core.vectors import norm
 from fsmdm_ros.io.anchors import read_anchors
-from fsmdm_ros.sim.stream import SceneSettings, draw_anchors
+from fsmdm_ros.sim.radio import RadioSettings
+from fsmdm_ros.sim.stream import SceneSettings, Simulation, draw_anchors, to_recording
 from fsmdm_ros.site.calibration import calibrate
 from fsmdm_ros.site.coverage import CoverageSettings, map_coverage
 from fsmdm_ros.site.frames import align
@@ -27,6 +31,7 @@ from fsmdm_ros.site.network import separations
 from fsmdm_ros.site.survey import survey
 
 ROOT = Path(__file__).resolve().parents[1]
+WORKSHOP = ROOT / "examples" / "workshop" / "brackets.csv"
 MOVING = ("inrol_env2", "intel_ftm_office6", "hanyang_nlos_a1", "chemnitz_labyrinth")
 SURVEY_NOISE = 0.05
 POINTS = 12  # of each coverage map
@@ -133,10 +138,36 @@ def calibration_rows(args: argparse.Namespace) -> Iterator[list[str]]:
     yield ["Geometric mean", "", *(f"{x:.2f}" for x in np.exp(np.nanmean(np.log(ratios), axis=0)))]
 
 
+def fault_rows(args: argparse.Namespace) -> Iterator[list[str]]:
+    yield ["Fault", "With truth", "Without"]
+    radios, walks = read_anchors(WORKSHOP), range(max(args.trials // 10, 1))
+    radio = RadioSettings(gaussian_noise=0.05, outlier_probability=0.05)
+    for fault in ("None", "Two ids swapped", "One moved by 1 m"):
+        right = np.zeros(2, int)
+        for seed in tqdm(walks, "faults", leave=False, disable=None):
+            rng, filed = np.random.default_rng(seed), radios.positions.copy()
+            pair, angle = (
+                sorted(rng.choice(len(filed), 2, replace=False)),
+                rng.uniform(0, 2 * np.pi),
+            )
+            swapped, moved = [tuple(pair)] * ("swapped" in fault), pair[:1] * ("moved" in fault)
+            filed[pair] = filed[pair[::-1] if swapped else pair]
+            filed[moved, :2] += [np.cos(angle), np.sin(angle)]
+            delayed = replace(radios, offsets=rng.normal(0.1, 0.15, len(filed)))
+            walk = Simulation(SceneSettings(seed=seed, rate=5), radio, anchors=delayed, height=1)
+            log, truth = to_recording(walk.run(40))
+            for column, known in enumerate((truth, None)):
+                with suppress(InputError):
+                    settings = EstimatorSettings(height=1)
+                    found = calibrate(replace(radios, positions=filed), log, settings, known)
+                    right[column] += (found.swapped, found.moved) == (swapped, moved)
+        yield [fault, *(f"{count} of {len(walks)}" for count in right)]
+
+
 def coverage_rows(args: argparse.Namespace) -> Iterator[list[str]]:
     yield ["Layout", "Horizontal", "Vertical", "Withheld", "Right with the bearable number wrong"]
     cube = draw_anchors(SceneSettings()).positions
-    workshop = read_anchors(ROOT / "examples" / "workshop" / "brackets.csv").positions
+    workshop = read_anchors(WORKSHOP).positions
     ceiling = workshop * [1, 1, 0] + [0, 0, 3]
     layouts = {
         "21 in a 60 m cube": (cube, CoverageSettings()),
@@ -190,6 +221,7 @@ def monte_carlo(
 SECTIONS: dict[str, Callable[[argparse.Namespace], Iterator[list[str]]]] = {
     "survey": survey_rows,
     "calibrate": calibration_rows,
+    "faults": fault_rows,
     "coverage": coverage_rows,
 }
 

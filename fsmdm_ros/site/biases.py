@@ -21,6 +21,7 @@ from fsmdm_ros.site.places import Places
 _TAIL = 4.0  # degrees of freedom of the Student-t noise
 _CLEAR = 1.5  # times an ordinary anchor's scatter; more than this betrays a blocked path
 _BLOCKED_EXCESS = 3.0  # such a path's mean excess, over its extra scatter
+_HIDDEN = 4.0  # more variance where places are fitted: they soak up multipath unseen
 _SCALE_WIDTH = 0.1  # the widest prior on a scale
 _NEGLIGIBLE = 1e-7
 _FREE_STEPS, _SHRINKING_STEPS = 10, 20
@@ -99,6 +100,7 @@ class _Model:
         spread = np.fmax(self.scatters, self.noise)[self.anchor]
         weights = (_TAIL + 1) / (_TAIL * spread**2 + self.residuals**2)
         weights /= _redundancy(np.tanh(self.residuals / spread), self.neighbour)
+        weights /= _HIDDEN if self.free.any() else 1
 
         design = sparse.hstack(list(blocks.values())).tocsr()
         weighted = design.multiply(weights[:, None]).tocsr()

@@ -90,7 +90,7 @@ def _true_places(anchors: Array, log: RangeLog, truth: Array, hint: float) -> Pl
 def _guessed_places(anchors: Array, log: RangeLog, settings: EstimatorSettings) -> Places:
     check_layout(anchors, settings.height)
     needed = anchors_needed(settings.height)
-    readings = simultaneous_readings(log, len(anchors), needed, 2 * settings.range_noise)
+    readings = simultaneous_readings(log, len(anchors), needed, settings.range_noise)
     positions = np.zeros((0, 3))
     if len(readings):
         options = {name: getattr(settings, name) for name in ("range_noise", "height", "side")}
@@ -101,7 +101,10 @@ def _guessed_places(anchors: Array, log: RangeLog, settings: EstimatorSettings) 
             f"the offsets are not observable, as {needed} anchors were never heard together: "
             "give --truth or --points"
         )
-    return Places(positions[found], readings[found], free_axes(settings.height))
+    readings = readings[found]
+    if len(readings) >= _LEAST_PLACES:  # one gross error would be a seldom heard anchor's offset
+        readings[:, np.isfinite(readings).sum(axis=0) < _LEAST_PLACES / 2] = np.nan
+    return Places(positions[found], readings, free_axes(settings.height))
 
 
 def _mend_layout(
@@ -151,10 +154,11 @@ def _require_observable(places: Places, anchors: Array) -> None:
 
 
 def _fit_supported_terms(places: Places, anchors: Array, hint: float) -> Biases:
-    """A wrong scale does harm far from where it was fitted, so it has to be significant."""
+    """A wrong scale does harm far from where it was fitted, so it has to be significant. With the
+    places unknown, it would only stretch the track to suit the multipath."""
     terms = ["offset", "offsets", "blocked"]
-    if len(places.positions) >= _LEAST_PLACES_FOR_SCALE:
-        terms += ["scale"] if places.free.any() else [*SCALE_TERMS, "place"]
+    if len(places.positions) >= _LEAST_PLACES_FOR_SCALE and not places.free.any():
+        terms += [*SCALE_TERMS, "place"]
     biases = fit_biases(places, anchors, hint, terms, shrink=True)
     weak = [kind for kind in SCALE_TERMS if biases.significance.get(kind, np.inf) < _SIGNIFICANT]
     return fit_biases(places, anchors, hint, set(terms) - set(weak), shrink=True)
@@ -202,5 +206,5 @@ def _fit_notes(anchors: Anchors, biases: Biases, lag: float, hint: float) -> lis
             "otherwise gave the common one."
         )
     if np.all(biases.scales == 1):
-        notes.append("The data supports no scale, so only offsets were fitted.")
+        notes.append("Only offsets were fitted: a scale takes clear evidence from known places.")
     return notes

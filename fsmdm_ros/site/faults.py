@@ -14,7 +14,7 @@ from fsmdm_ros.site.biases import Biases, fit_biases
 from fsmdm_ros.site.places import Places
 
 _SUSPECTS = 6  # how many of the worst anchors are tried
-_SWAP_GAIN, _MOVE_GAIN = 3.0, 2.0  # by which the misfit has to fall
+_SWAP_GAIN, _MOVE_GAIN, _RESCALED_GAIN = 3.0, 2.0, 1.3  # by which the misfit has to fall
 _ORDINARY = 2.0  # times an ordinary anchor's misfit
 _LEAST_PLACES = 10  # with fewer, some position fits almost anything
 PLAIN_TERMS = ("offset", "offsets", "scale")
@@ -53,12 +53,13 @@ def find_move(places: Places, anchors: Array, hint: float) -> tuple[int, Array] 
         for anchor in _suspects(before)[:3]:
             movable = np.outer(np.arange(len(anchors)) == anchor, axes)
             after = fit_biases(places, anchors, hint, PLAIN_TERMS, movable=movable)
+            left = max(after.scatters[anchor], after.noise)  # anything better is luck
             if (
                 heard[anchor] >= _LEAST_PLACES
                 and norm(after.anchors[anchor] - anchors[anchor]) > 2 * hint
-                and after.scatters[anchor] < before.scatters[anchor] / _MOVE_GAIN
-                and after.scatters[anchor] < rescaled.scatters[anchor] / 1.3
-                and after.scatters[anchor] < _ORDINARY * after.noise
+                and left < before.scatters[anchor] / _MOVE_GAIN
+                and left < rescaled.scatters[anchor] / _RESCALED_GAIN
+                and left < _ORDINARY * after.noise
                 and not _could_be_detour(places, anchors, anchor, after, hint)
             ):
                 wins.append((np.nansum(np.log(after.scatters)), anchor, after.anchors[anchor]))

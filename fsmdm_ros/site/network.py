@@ -40,14 +40,10 @@ class Network:
     def cost(self, positions: Array) -> float:
         return float(_capped(self.errors(positions) / self.noise) @ self.shares)
 
-    def jacobian(self, positions: Array) -> Array:
-        """How each distance changes with each coordinate that is not known: (M, free)."""
-        links = np.arange(len(self.pairs))
-        directions = _directions(positions, self.pairs)
-        full = np.zeros((len(links), *positions.shape))
-        full[links, self.pairs[:, 0]] = directions
-        full[links, self.pairs[:, 1]] = -directions
-        return full[:, np.isnan(self.known)]
+    def spare_links(self, positions: Array) -> int:
+        """How many more links there are than it takes to hold the layout."""
+        normal, _ = _normal_equations(self, positions, self.shares)
+        return len(self.lengths) - int(np.sum(np.linalg.eigvalsh(normal) > 1e-9))
 
 
 def separations(positions: Array, pairs: Array) -> Array:
@@ -62,22 +58,13 @@ def adjust(network: Network, start: Array, width: float = 1e9, steps: int = 60) 
 
     free = np.isnan(network.known)
     positions = np.where(free, start, network.known)
-    columns = (3 * network.pairs[:, :, None] + np.arange(3)).reshape(-1, 6)
-    cells = (columns[:, :, None] * free.size + columns[:, None, :]).ravel()
-    unknowns = np.flatnonzero(free)
     current, damping = loss(positions), 1e-3
     for _ in range(steps):
-        errors, directions = network.errors(positions), _directions(positions, network.pairs)
-        rows = np.hstack([directions, -directions])
-        weighted = rows * (network.shares / (1 + (errors / width) ** 2))[:, None]
-        gradient = np.bincount(columns.ravel(), (weighted * errors[:, None]).ravel(), free.size)
-        normal = np.bincount(cells, (weighted[:, :, None] * rows[:, None]).ravel(), free.size**2)
-        normal = normal.reshape(free.size, -1)[np.ix_(unknowns, unknowns)]
+        weights = network.shares / (1 + (network.errors(positions) / width) ** 2)
+        normal, gradient = _normal_equations(network, positions, weights)
         while True:
             moved = positions.copy()
-            moved[free] += np.linalg.solve(
-                normal + damping * np.eye(len(unknowns)), gradient[unknowns]
-            )
+            moved[free] += np.linalg.solve(normal + damping * np.eye(len(normal)), gradient)
             lowered = loss(moved)
             if lowered <= current or damping > 1e6:
                 break
@@ -198,8 +185,17 @@ def _reseat(
     return moved
 
 
-def _directions(positions: Array, pairs: Array) -> Array:
-    return polar(positions[pairs[:, 0]] - positions[pairs[:, 1]])[1]
+def _normal_equations(network: Network, positions: Array, weights: Array) -> tuple[Array, Array]:
+    """J^T W J and J^T W e over the unknown coordinates. A link touches only six of them."""
+    distances, directions = polar(positions[network.pairs[:, 0]] - positions[network.pairs[:, 1]])
+    rows, size = np.hstack([directions, -directions]), positions.size
+    weighted, errors = rows * weights[:, None], network.lengths - distances
+    columns = (3 * network.pairs[:, :, None] + np.arange(3)).reshape(-1, 6)
+    cells = columns[:, :, None] * size + columns[:, None, :]
+    normal = np.bincount(cells.ravel(), (weighted[:, :, None] * rows[:, None]).ravel(), size**2)
+    gradient = np.bincount(columns.ravel(), (weighted * errors[:, None]).ravel(), size)
+    unknown = np.flatnonzero(np.isnan(network.known))
+    return normal.reshape(size, size)[np.ix_(unknown, unknown)], gradient[unknown]
 
 
 def _capped(scaled: Array) -> Array:

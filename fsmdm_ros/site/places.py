@@ -15,6 +15,7 @@ _MOST_PLACES = 80
 _LEAST_READINGS = 3
 _MOST_MOMENTS = 400
 _LAGS = np.linspace(-1, 1, 101)  # s
+_WINDOW = 9  # readings
 _HALF_WINDOW = 0.5  # s over which a range changes about linearly
 
 
@@ -60,7 +61,7 @@ def known_places(log: RangeLog, truth: Array, anchors: Array, spacing: float) ->
     return Places(positions, readings, np.zeros(3))
 
 
-def simultaneous_readings(log: RangeLog, count: int, needed: int, spacing: float) -> Array:
+def simultaneous_readings(log: RangeLog, count: int, needed: int, noise: float) -> Array:
     """(P, L) ranges at single moments, as unlike each other as the recording allows.
 
     Only moments at which `needed` of the `count` anchors were heard are kept.
@@ -69,28 +70,36 @@ def simultaneous_readings(log: RangeLog, count: int, needed: int, spacing: float
     readings = np.full((len(moments), count), np.nan)
     for anchor in np.unique(log.anchors):
         times, ranges = log.times[log.anchors == anchor], log.ranges[log.anchors == anchor]
-        if len(times) >= _LEAST_READINGS:
-            reach = max(_HALF_WINDOW, 1.6 * float(np.median(np.diff(times))))
-            starts, ends = np.searchsorted(times, [moments - reach, moments + reach])
-            for row in np.flatnonzero(ends - starts >= _LEAST_READINGS):
-                window = slice(starts[row], ends[row])
-                readings[row, anchor] = _value_at_zero(times[window] - moments[row], ranges[window])
+        if len(times) >= _WINDOW:
+            readings[:, anchor] = _interpolate(times, ranges, moments, noise)
     readings = readings[np.isfinite(readings).sum(axis=1) >= needed]
     if not len(readings):
         return readings
     # The medians of neighbours in time, so that the choice does not seek out gross errors.
     padded = np.pad(np.nan_to_num(readings), ((1, 1), (0, 0)), "reflect")
     steady = np.median([padded[:-2], padded[1:-1], padded[2:]], axis=0)
-    return readings[_spread_out(steady / np.sqrt(count), spacing)[0]]
+    return readings[_spread_out(steady / np.sqrt(count), 2 * noise)[0]]
 
 
-def _value_at_zero(times: Array, values: Array) -> float:
-    """From a line through the median slope, so gross errors do not count. Never extrapolates."""
-    if not times[0] <= 0 <= times[-1]:
-        return np.nan
-    half = (len(times) + 1) // 2
-    slopes = (values[half:] - values[:-half]) / np.maximum(times[half:] - times[:-half], 1e-6)
-    return float(np.median(values - np.median(slopes) * times))
+def _interpolate(times: Array, ranges: Array, moments: Array, noise: float) -> Array:
+    """The range at each moment, from the line that most readings around it agree on, or NaN."""
+    first = np.clip(np.searchsorted(times, moments) - _WINDOW // 2, 0, len(times) - _WINDOW)
+    rows = first[:, None] + np.arange(_WINDOW)
+    ages, values = times[rows] - moments[:, None], ranges[rows]
+    near = np.abs(ages) <= max(_HALF_WINDOW, 1.6 * float(np.median(np.diff(times))))
+
+    one, other = np.triu_indices(_WINDOW, 1)
+    slopes = (values[:, other] - values[:, one]) / np.maximum(ages[:, other] - ages[:, one], 1e-6)
+    lines = values[:, one, None] + slopes[..., None] * (ages[:, None] - ages[:, one, None])
+    misfits = np.where(
+        near[:, None], np.minimum(abs(values[:, None] - lines), 3 * noise), 3 * noise
+    )
+    agree = misfits[np.arange(len(moments)), misfits.sum(axis=2).argmin(axis=1)] < 3 * noise
+
+    design = np.stack([agree, agree * ages], axis=-1)
+    fitted = (np.linalg.pinv(design) @ values[..., None])[:, 0, 0]
+    between = (agree & (ages <= 0)).any(axis=1) & (agree & (ages >= 0)).any(axis=1)
+    return np.where(between & (agree.sum(axis=1) >= _LEAST_READINGS), fitted, np.nan)
 
 
 def _spread_out(points: Array, spacing: float) -> tuple[list[int], Array]:

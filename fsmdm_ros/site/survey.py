@@ -62,11 +62,13 @@ def survey(
     network = Network(*_links(pairs, readings, settings.range_noise), known, settings.range_noise)
     _require_rigid(ids, network, "")
     network, (positions, *rivals) = _search_with_noise(network, rng)
-    _require_agreement(network, positions)
     good = network.only(agreeing(network, positions))
     _require_rigid(ids, good, "once the distances that do not fit are left out, ")
+    _require_agreement(network, good, positions)
 
     notes = []
+    if network.noise > 3 * settings.range_noise:
+        notes.append("The noise is far above --range-noise: check the unit, the ids and --known.")
     flat = _flattened(good, positions)
     if flat is not None:
         positions, rivals = flat, []
@@ -114,12 +116,14 @@ def _require_rigid(ids: tuple[str, ...], network: Network, when: str) -> None:
         )
 
 
-def _require_agreement(network: Network, positions: Array) -> None:
-    """Some layout fits a few of any distances, and all of them given enough noise."""
-    share = np.average(agreeing(network, positions), weights=network.shares)
-    if share < 0.6 or network.noise > 0.1 * np.median(network.lengths):
+def _require_agreement(network: Network, good: Network, positions: Array) -> None:
+    """Some layout fits a few of any distances, and all of them given enough noise. So more pairs
+    have to confirm this one than contradict it."""
+    measured, fitting = (len(np.unique(each.pairs, axis=0)) for each in (network, good))
+    noisy = network.noise > 0.1 * np.median(network.lengths)
+    if noisy or measured - fitting > good.spare_links(positions):
         raise InputError(
-            f"no layout fits: at best {share:.0%} of the distances agree, with a noise of "
+            f"no layout fits: at best {fitting} of {measured} pairs agree, with a noise of "
             f"{network.noise:.2g} m. Check their ids and unit, --known and --range-noise"
         )
 
@@ -134,7 +138,7 @@ def _search_with_noise(network: Network, rng: np.random.Generator) -> tuple[Netw
         best = min(found, key=network.cost)
         for _ in range(4):
             good = network.only(agreeing(network, best))
-            spare = len(good.lengths) - np.linalg.matrix_rank(good.jacobian(best), tol=1e-6)
+            spare = good.spare_links(best)
             # The hint counts as two more spare distances, as a small site has few of its own.
             variance = (np.sum(good.errors(best) ** 2) + 2 * hint**2) / (spare + 2)
             network = replace(network, noise=float(np.sqrt(variance)))

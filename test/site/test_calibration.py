@@ -23,7 +23,7 @@ FLOOR = EstimatorSettings(height=1.0)
 def walk(layout=LAYOUT, scales=1.0, speed=1.0, offsets=OFFSETS):
     radios = Anchors(FILED.ids, layout, offsets, np.ones(6) * scales)
     scene = SceneSettings(tag_speed=speed, rate=5)
-    radio = RadioSettings(gaussian_noise=0.05, outlier_probability=0.05)
+    radio = RadioSettings(gaussian_noise=0.05, outlier_probability=0.15)
     return to_recording(Simulation(scene, radio, anchors=radios, height=1.0).run(50))
 
 

@@ -146,9 +146,13 @@ def test_an_anchor_that_can_flip_through_coplanar_neighbours_is_named():
         run(truth, np.array([*clique(range(7)), *((7, other) for other in range(5))]))
 
 
-def test_nonsense_is_refused():
-    errors = np.random.default_rng(0).uniform(0, 15, 28)
+@pytest.mark.parametrize("seed", range(4))
+def test_nonsense_is_refused(seed):
+    errors = np.random.default_rng(seed).uniform(0, 15, 28)
     with pytest.raises(InputError, match=r"no layout fits|do not fix the shape"):
         run(ROOM, settings=SurveySettings(), errors=errors)
+
+
+def test_a_line_of_anchors_is_refused():
     with pytest.raises(InputError, match="in a line"):
         run(np.outer(range(5), [2.0, 0, 0]))
