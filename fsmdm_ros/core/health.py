@@ -55,7 +55,7 @@ def tag_health(server: Server, tag: Tag, now: float) -> Health:
     values = {"state": "tracking", "reason": ""}
     if tag.fix and estimator.layout:
         inliers = np.flatnonzero(tag.fix.inliers)
-        variances = tag.fix.covariance.diagonal()
+        variances = abs(tag.fix.covariance.diagonal())  # a known height rounds to either side of 0
         horizontal, vertical = dilution(
             server.roster.positions[inliers], tag.fix.position, estimator.layout.height
         )

@@ -16,7 +16,6 @@ TOWARDS_SPHERE = 1
 ON_SPHERE = 2
 
 REPORT_COLUMNS = 6  # tag, stamp, one of the above, x, y, z
-BEACON_COLUMNS = 9  # tag, stamp, position, velocity, reach
 
 
 def key(name: str) -> int:
@@ -54,6 +53,6 @@ class GlobalMessage(NamedTuple):
     session: int  # drawn when the server starts
     round: int  # counts these messages
     step: int  # counts sets of probes, which are repeated until they are answered
-    beacons: Array  # (T, BEACON_COLUMNS)
+    beacons: dict[int, tuple[float, ...]]  # by tag: stamp, position, velocity, reach
     probes: dict[int, Probe]  # by tag
     verdicts: dict[int, Array]  # by tag with a fix: the keys of its anchors, negative for outliers

@@ -12,8 +12,8 @@ from fsmdm_ros.core.messages import LocalMessage, key
 from fsmdm_ros.core.records import Array
 
 _EVICTABLE = 60.0  # s of silence after which a full roster reuses a slot
-_SETTLED = 0.4  # s with no newcomer, after which discovery is taken to be over
-_LONGEST_START = 1.0  # s
+_SETTLED = 0.7  # s with no newcomer; Fast DDS finds some hosts half a second after the others
+_LONGEST_START = 1.3  # s
 _HABIT = 1 / 30  # weight of one range in a sensor's share of outliers
 
 MISFIT = "sends answers that do not fit the question"

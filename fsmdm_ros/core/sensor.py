@@ -6,14 +6,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from fsmdm_ros.core import readings
-from fsmdm_ros.core.exchange import RANGE_LIFETIME, Beacon
+from fsmdm_ros.core.exchange import RANGE_LIFETIME
 from fsmdm_ros.core.incumbent import Incumbent
 from fsmdm_ros.core.limits import MAX_STAMP
-from fsmdm_ros.core.local import LocalSolver, follow
+from fsmdm_ros.core.local import LocalSolver
 from fsmdm_ros.core.messages import (
-    BEACON_COLUMNS,
     DROP_REASONS,
     NO_ESTIMATE,
+    ON_SPHERE,
     TOWARDS_SPHERE,
     Answer,
     GlobalMessage,
@@ -26,7 +26,7 @@ LINGER = 0.03  # s that one tag's range waits for the other tags', to share a me
 _IDLE_AFTER = 3.0  # s without a range, after which a busy server is not worth listening to
 _RESEND = 0.1  # s after which an answer that is asked for again is taken to be lost
 _COMPLAINT_PERIOD = 1.0  # s between messages that carry nothing but counts of dropped ranges
-_NO_NEWS = GlobalMessage(0, 0, 0, np.zeros((0, BEACON_COLUMNS)), {}, {})
+_NO_NEWS = GlobalMessage(0, 0, 0, {}, {}, {})
 
 
 class Sensor:
@@ -44,10 +44,11 @@ class Sensor:
     ) -> None:
         self._name, self._incarnation = name, incarnation
         self._position = tuple(map(float, position))
-        self._anchor = np.array([self._position])
         self._offset, self._scale = offset, scale
         self._keys = {tag: key(tag) for tag in tags}
-        self._solvers = {tag: LocalSolver(self._anchor) for tag in self._keys.values()}
+        self._solvers = {
+            tag: LocalSolver(np.array([self._position])) for tag in self._keys.values()
+        }
         self._stamps = dict.fromkeys(self._solvers, -math.inf)
         self._arrivals = dict.fromkeys(self._solvers, -math.inf)
         self._pending: dict[int, tuple[float, float]] = {}
@@ -68,10 +69,10 @@ class Sensor:
         fault = readings.fault(distance, *limits) or self._stamp_fault(number, stamp)
         if fault := fault or readings.fault(calibrated):
             self.dropped[fault] += 1
-            return self._message(now) if now - self._sent > _COMPLAINT_PERIOD else None
+            return self._message(now, [], {}) if now - self._sent > _COMPLAINT_PERIOD else None
 
         overdue = self.flush(now) if number in self._pending else None
-        if not self._pending:
+        if not self._pending and len(self._keys) > 1:
             recent = now - RANGE_LIFETIME
             self._awaited = {other for other, then in self._arrivals.items() if then > recent}
             self.deadline = now + LINGER
@@ -104,34 +105,18 @@ class Sensor:
                 if len(stamps):
                     answers[tag] = Answer(stamps[0], penalties[0], proposals[:, 0])
         # A new server is greeted, so that it can list anchors that are out of range too.
-        return self._message(now, answers=answers) if answers or stranger else None
+        return self._message(now, [], answers) if answers or stranger else None
 
     def flush(self, now: float) -> LocalMessage | None:
         """Report the ranges that are waiting, each against its tag's beacon."""
         pending, self._pending, self.deadline = self._pending, {}, math.inf
         if not pending:
             return None
-        beacons = self._news.beacons
-        tags = beacons[:, 0].tolist()
-        led = [row for row, tag in enumerate(tags) if tag in pending]
         reports: list[float] = []
-        if led:
-            table = beacons if len(led) == len(tags) else beacons[led]
-            held = np.array([pending.pop(tags[row]) for row in led])
-            beacon = Beacon(table[:, 1], table[:, 2:5], table[:, 5:8], table[:, 8])
-            estimates, reached = follow(beacon, self._anchor, held[:, 0], held[:, 1])
-            for row, estimate, on_sphere in zip(
-                led, estimates.tolist(), reached.tolist(), strict=True
-            ):
-                reports += (
-                    tags[row],
-                    self._stamps[tags[row]],
-                    TOWARDS_SPHERE + on_sphere,
-                    *estimate,
-                )
-        for tag, (stamp, _) in pending.items():
-            reports += (tag, stamp, NO_ESTIMATE, 0.0, 0.0, 0.0)
-        return self._message(now, reports=reports)
+        for tag, (stamp, distance) in pending.items():
+            estimate = local_estimate(self._news.beacons.get(tag), self._position, stamp, distance)
+            reports += tag, stamp, *estimate
+        return self._message(now, reports, {})
 
     def idle(self, now: float) -> bool:
         """Whether the server is busy with tags that this anchor has long been out of range of."""
@@ -148,22 +133,37 @@ class Sensor:
         return readings.LATE if 0 < age < RANGE_LIFETIME else None
 
     def _message(
-        self,
-        now: float,
-        reports: list[float] | None = None,
-        answers: dict[int, Answer] | None = None,
+        self, now: float, reports: list[float], answers: dict[int, Answer]
     ) -> LocalMessage:
         self._sequence, self._sent = self._sequence + 1, now
+        session, seen, step = self._news[:3]
         return LocalMessage(
             self._name,
             self._incarnation,
             self._sequence,
-            self._news.session,
-            self._news.round,
-            self._news.step,
+            session,
+            seen,
+            step,
             self._server.contested(now),
             self._position,
             tuple(self.dropped.values()),
-            reports or [],
-            answers or {},
+            reports,
+            answers,
         )
+
+
+def local_estimate(
+    beacon: Sequence[float] | None, anchor: Sequence[float], stamp: float, distance: float
+) -> tuple[float, float, float, float]:
+    """A report's kind and point: `local.follow` for one range, where floats beat NumPy tenfold."""
+    if beacon is None:
+        return NO_ESTIMATE, 0.0, 0.0, 0.0
+    then, x, y, z, vx, vy, vz, reach = beacon
+    x, y, z = x + (stamp - then) * vx, y + (stamp - then) * vy, z + (stamp - then) * vz
+    dx, dy, dz = x - anchor[0], y - anchor[1], z - anchor[2]
+    if not (apart := math.hypot(dx, dy, dz)):
+        return NO_ESTIMATE, 0.0, 0.0, 0.0
+    residual = distance - apart
+    reached = abs(residual) <= reach
+    pull = (residual if reached else math.copysign(reach, residual)) / apart
+    return ON_SPHERE if reached else TOWARDS_SPHERE, x + pull * dx, y + pull * dy, z + pull * dz

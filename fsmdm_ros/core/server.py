@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fsmdm_ros.core.exchange import RANGE_LIFETIME
-from fsmdm_ros.core.messages import BEACON_COLUMNS, GlobalMessage, LocalMessage, key
+from fsmdm_ros.core.messages import GlobalMessage, LocalMessage, key
 from fsmdm_ros.core.records import SINGLE_TAG, Array, Fix
 from fsmdm_ros.core.roster import MISFIT, Member, Roster
 from fsmdm_ros.core.rounds import ProbeRound, ReportRound
@@ -190,20 +190,18 @@ class Server:
         self.round, self._spoke = self.round + 1, now
         self._broadcasts.append(now)
         self._forget_broadcasts(now)
-        beacons: list[float] = []
-        verdicts = {}
+        beacons, verdicts = {}, {}
         for number, tag in self.tags.items():
             estimator = tag.estimator
             if beacon := estimator.beacon:
                 moving = *beacon.position.tolist(), *beacon.velocity.tolist()
-                beacons += (number, beacon.stamp, *moving, beacon.reach)
+                beacons[number] = beacon.stamp, *moving, beacon.reach
             if now - tag.fixed < RANGE_LIFETIME:
                 fresh = estimator.fresh[: _MOST_VERDICTS // len(self.tags)]
                 keys = self.roster.keys[fresh]
                 verdicts[number] = np.where(estimator.inliers[fresh], keys, -keys)
-        table = np.array(beacons, float).reshape(-1, BEACON_COLUMNS)
         broadcast = GlobalMessage(
-            self._session, self.round, self._probes.step, table, self._probes.probes, verdicts
+            self._session, self.round, self._probes.step, beacons, self._probes.probes, verdicts
         )
         return Output([fix for fixes in closed for fix in fixes], broadcast)
 

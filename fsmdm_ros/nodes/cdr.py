@@ -4,10 +4,13 @@ rclpy spends longer building a message object than the estimator spends on its c
 sensors and the server publish and subscribe raw. Only other encodings need ROS, and go to rclpy.
 """
 
+import functools
 import importlib
 import struct
 from collections.abc import Sequence
 from typing import Any
+
+from fsmdm_ros.core.limits import MAX_ANCHORS
 
 _LITTLE_ENDIAN = b"\x00\x01"  # with two bytes of options, it heads a message; alignment follows it
 _LABELLED = struct.Struct("<4xII")  # dimensions, and the length of the first one's label
@@ -18,11 +21,18 @@ _READING = struct.Struct("<4xfff")  # after field_of_view: min_range, max_range,
 
 def pack_array(label: str, values: Sequence[float]) -> bytes:
     """A `Float64MultiArray` with one labelled dimension."""
-    text, count = label.encode() + b"\0", len(values)
+    head, body = _array_layout(label, len(values))
+    return head + body.pack(*values)
+
+
+@functools.lru_cache(maxsize=2 * MAX_ANCHORS)
+def _array_layout(label: str, count: int) -> tuple[bytes, struct.Struct]:
+    text = label.encode() + b"\0"
     width = _align(len(text), 8)  # which leaves the values aligned too
     gap = width - _align(len(text), 4)
-    layout = f"<4sII{width - gap}sIIII{gap}x{count}d"
-    return struct.pack(layout, _LITTLE_ENDIAN, 1, len(text), text, count, count, 0, count, *values)
+    layout = f"<4sII{width - gap}sIIII{gap}x"
+    head = struct.pack(layout, _LITTLE_ENDIAN, 1, len(text), text, count, count, 0, count)
+    return head, struct.Struct(f"<{count}d")
 
 
 def unpack_array(message: Any) -> tuple[str, tuple[float, ...]]:

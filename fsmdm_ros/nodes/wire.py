@@ -17,7 +17,6 @@ from fsmdm_ros.core.limits import (
     MAX_TAGS,
 )
 from fsmdm_ros.core.messages import (
-    BEACON_COLUMNS,
     DROP_REASONS,
     REPORT_COLUMNS,
     Answer,
@@ -37,6 +36,7 @@ _LARGEST = 2.0**48  # for the norm of a message: room for its keys and stamps, b
 _MOST_BYTES = 8 * MAX_MESSAGE_VALUES + 1024
 _LOCAL_HEADER = 12 + len(DROP_REASONS)
 _GLOBAL_HEADER = 7
+_BEACON = 9
 _PROBE_HEADER = 13
 _ANSWER_HEADER = 4
 _MOST_CANDIDATES = 1024
@@ -102,7 +102,10 @@ def decode_local(packed: Any) -> LocalMessage:
 
 
 def encode_global(message: GlobalMessage) -> bytes:
-    values = [VERSION, *message[:3], *map(len, message[3:]), *message.beacons.ravel().tolist()]
+    counts = len(message.beacons), len(message.probes), len(message.verdicts)
+    values: list[float] = [VERSION, *message[:3], *counts]
+    for tag, beacon in message.beacons.items():
+        values += tag, *beacon
     for tag, probe in message.probes.items():
         updates = probe.local_updates if probe.schedule else 0
         schedule = dataclasses.astuple(probe.schedule) if probe.schedule else (0,) * 5
@@ -117,9 +120,11 @@ def decode_global(packed: Any) -> GlobalMessage:
     """`packed` is a `Float64MultiArray`, raw or not."""
     _, values = _open(packed, _GLOBAL_HEADER)
     _, session, number, step, beacon_count, probe_count, verdict_count = values[:_GLOBAL_HEADER]
-    beacons = _take(values, _GLOBAL_HEADER, _count(beacon_count) * BEACON_COLUMNS)
-    end = _GLOBAL_HEADER + len(beacons)
-    probes, verdicts = {}, {}
+    end, beacons, probes, verdicts = _GLOBAL_HEADER, {}, {}, {}
+    for _ in range(_count(beacon_count)):
+        beacon = _take(values, end, _BEACON)
+        beacons[int(beacon[0])] = beacon[1:]
+        end += _BEACON
     for _ in range(_count(probe_count)):
         tag, probe = _decode_probe(values, end)
         probes[tag] = probe
@@ -128,10 +133,9 @@ def decode_global(packed: Any) -> GlobalMessage:
         listed, count = _take(values, end, 2)
         verdicts[int(listed)] = np.array(_take(values, end + 2, _count(count, MAX_MESSAGE_VALUES)))
         end += 2 + int(count)
-    if end != len(values) or len(set(beacons[::BEACON_COLUMNS])) != beacon_count:
+    if end != len(values):
         raise WireError(_MISSHAPEN)
-    table = np.array(beacons).reshape(-1, BEACON_COLUMNS)
-    return GlobalMessage(int(session), int(number), int(step), table, probes, verdicts)
+    return GlobalMessage(int(session), int(number), int(step), beacons, probes, verdicts)
 
 
 def sender(packed: Any) -> str:

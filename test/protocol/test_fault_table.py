@@ -23,7 +23,7 @@ DEADLINE = ProtocolSettings().deadline
 
 def tracking(seed=0, **options):
     site = Site(seed, **options)
-    assert site.run(2.55).poses
+    assert site.run(3.05).poses
     return site
 
 
@@ -180,7 +180,7 @@ def test_liars_that_are_discovered_first_do_not_get_a_pose_out():
     site.start_server()
     for host in site.hosts[-4:]:
         host.liar = Liar("a common false position", host.name, host.position)
-    assert not site.run(0.35).poses
+    assert not site.run(0.55).poses
     site.start_sensors(site.hosts[:-4])
     assert site.run(2).worst < 0.5
 

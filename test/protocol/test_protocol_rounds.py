@@ -5,14 +5,15 @@ import pytest
 from simulated_network import Link, Site
 
 from fsmdm_ros.core import health
-from fsmdm_ros.core.exchange import Probe
+from fsmdm_ros.core.exchange import Beacon, Probe
 from fsmdm_ros.core.limits import MAX_ANCHORS
-from fsmdm_ros.core.messages import Answer, key
+from fsmdm_ros.core.local import follow
+from fsmdm_ros.core.messages import ON_SPHERE, Answer, key
 from fsmdm_ros.core.paper import solve_paper
 from fsmdm_ros.core.roster import Roster
 from fsmdm_ros.core.rounds import ProbeRound
 from fsmdm_ros.core.schedule import PAPER_SCHEDULE
-from fsmdm_ros.core.sensor import Sensor
+from fsmdm_ros.core.sensor import Sensor, local_estimate
 from fsmdm_ros.core.server import UNLISTED_TAG
 from fsmdm_ros.core.settings import EstimatorSettings
 from fsmdm_ros.sim.radio import RadioSettings
@@ -25,7 +26,7 @@ EXACT = RadioSettings(gaussian_noise=0, outlier_probability=0)
 def test_radios_from_1_to_100_hz_are_tracked_on_a_lossy_network(rate, sequential):
     radio = RadioSettings(outlier_probability=0.1)
     site = Site(anchors=12, rate=rate, sequential=sequential, radio=radio, loss=0.1, jitter=0.005)
-    site.run(max(6 / rate, 1))
+    site.run(1 + max(6 / rate, 1))
     window = site.run(max(20 / rate, 0.5))
     assert window.rate >= 0.8 * rate and window.rmse < (0.6 if rate == 1 else 0.25)
     assert not site.named()
@@ -36,9 +37,16 @@ def test_radios_from_1_to_100_hz_are_tracked_on_a_lossy_network(rate, sequential
 def test_playback_speed_is_not_taken_for_a_bad_clock(speed, sequential):
     radio = RadioSettings(outlier_probability=0, dropout_probability=0.3)
     site = Site(anchors=12, rate=4, speed=speed, sequential=sequential, radio=radio, delay=1e-4)
-    site.run(10 / speed)
+    site.run(1 + 10 / speed)
     assert len(site.run(5 / speed).poses) >= 18
     assert not site.named()
+
+
+@pytest.mark.parametrize("tags", [("",), ("a", "b")])
+def test_a_round_trip_of_several_deadlines_only_slows_the_search(tags):
+    site = Site(anchors=12, tags=tags, delay=0.06, jitter=0.02, loss=0.1)
+    site.run(8)
+    assert site.run(2).rate >= 9 * len(tags)
 
 
 def test_a_fix_takes_one_message_a_sensor_and_one_broadcast_however_many_tags():
@@ -63,8 +71,8 @@ def test_tags_that_come_and_go_do_not_hold_each_other_up():
 def test_a_tag_that_the_server_does_not_list_is_reported():
     site = Site(tags=("a",))
     stranger = Sensor("x", (0, 0, 0), incarnation=1, tags=("b",))
-    site.run(1)
-    site.server.on_local(stranger.on_range("b", site.run(0.1).poses[-1].stamp, 5.0, 1.1), 1.1)
+    stamp = site.run(1.5).poses[-1].stamp
+    site.server.on_local(stranger.on_range("b", stamp, 5.0, site.now), site.now)
     site.run(0.3)
     assert site.named() == {"x": UNLISTED_TAG}
 
@@ -80,6 +88,19 @@ def test_an_anchor_out_of_range_is_listed_and_then_stops_listening():
         host.silent = True
     site.run(4)
     assert not any(host.sensor.idle(site.now) for host in site.hosts)  # the server is not busy
+
+
+def test_a_sensor_reports_what_the_offline_tools_compute():
+    rng = np.random.default_rng(0)
+    anchors, stamps, ranges = rng.normal(0, 9, (50, 3)), rng.random(50), rng.uniform(1, 30, 50)
+    beacon = Beacon(0.25, *rng.normal(0, 3, (2, 3)), 6.0)
+    row = (beacon.stamp, *beacon.position, *beacon.velocity, beacon.reach)
+    reports = np.array(
+        [local_estimate(row, *each) for each in zip(anchors, stamps, ranges, strict=True)]
+    )
+    estimates, reached = follow(beacon, anchors, stamps, ranges)
+    assert reports[:, 1:] == pytest.approx(estimates, abs=1e-9)
+    assert ((reports[:, 0] == ON_SPHERE) == reached).all() and 0 < reached.sum() < 50
 
 
 def test_a_sensor_counts_what_it_drops_by_reason():
@@ -156,14 +177,15 @@ def test_the_paper_profile_converges_while_each_sensor_counts_its_own_iterations
 
 def test_a_slow_sensors_answer_stands_in_only_up_to_the_staleness_bound():
     rounds = ProbeRound(patience=0.04, staleness=3)
-    probe = Probe(1, 0, 0.0, np.zeros((1, 3)), PAPER_SCHEDULE)
     answers = {7: Answer(0.0, 1.0, np.zeros((1, 3)))}
 
     def step(now, *speakers):
+        probe = Probe(1, 0, 0.0, np.zeros((1, 3)), PAPER_SCHEDULE)
         rounds.open({7: probe}, {0, 1, 2}, now)
         for sensor in speakers:
             rounds.add(sensor, rounds.step, answers, now)
-        return rounds.complete, 2 in rounds.close()[7].sensors
+        rounds.close()
+        return rounds.complete, 2 in rounds.gather(7, quorum=2).sensors
 
     assert step(0.0, 0, 1, 2) == (True, True)
     assert [step(0.1, 0, 1) for _ in range(4)] == [

@@ -44,7 +44,7 @@ GLOBAL = GlobalMessage(
     session=13,
     round=14,
     step=15,
-    beacons=np.array([[1, 1700000000.25, 1, 2, 3, 4, 5, 6, 100]]),
+    beacons={1: (1700000000.25, 1, 2, 3, 4, 5, 6, 100)},
     probes={TAG: PROBE},
     verdicts={1: np.array([TAG, -5.0])},
 )
@@ -78,11 +78,10 @@ probes = st.builds(Probe, counters, counters, stamps, points) | st.builds(
     st.booleans(),
     st.integers(1, 100),
 )
-beacons = st.lists(st.tuples(counters, *[numbers] * 8), max_size=3, unique_by=lambda row: row[0])
 global_messages = st.builds(
     GlobalMessage,
     *[counters] * 3,
-    beacons.map(lambda rows: np.array(rows, float).reshape(-1, 9)),
+    st.dictionaries(counters, st.tuples(*[numbers] * 8), max_size=3),
     st.dictionaries(counters, probes, max_size=3),
     st.dictionaries(counters, arrays(float, st.integers(0, 5), elements=numbers), max_size=3),
 )
@@ -204,7 +203,7 @@ def test_the_largest_site_fits_the_size_limit_and_more_is_refused():
     probe = Probe(1, 1, 1.0, np.ones((CANDIDATES, 3)))
     tags = range(MAX_TAGS)
     largest = GLOBAL._replace(
-        beacons=np.outer(tags, np.ones(9)),
+        beacons=dict.fromkeys(tags, (1.0,) * 8),
         probes=dict.fromkeys(tags, probe),
         verdicts=dict.fromkeys(tags, np.ones(MAX_ANCHORS // 5)),
     )
@@ -227,6 +226,7 @@ def test_whatever_one_sensor_sends_the_server_goes_on(seed):
             site.deliver(cdr.pack_array("1", values))
 
     site.tap = mutate
+    site.run(1)
     for _ in range(3):
         site.server.reset()
         window = site.run(1.5)
@@ -238,4 +238,5 @@ def test_whatever_a_server_sends_the_only_error_is_a_wire_error(row, value):
     values = list(cdr.unpack_array(wire.encode_global(GLOBAL))[1])
     values[row] = value
     with contextlib.suppress(wire.WireError):
-        assert np.isfinite(wire.decode_global(cdr.pack_array("server", values)).beacons).all()
+        beacons = wire.decode_global(cdr.pack_array("server", values)).beacons
+        assert np.isfinite([*beacons.values()]).all()

@@ -1,0 +1,247 @@
+"""Each fault: what is done to a running site, what is measured, and whether that is good enough."""
+
+import math
+import signal
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
+
+import numpy as np
+
+from benchmarks.faults.deployment import Deployment
+from benchmarks.faults.lies import LIES
+from benchmarks.faults.observer import Window
+from fsmdm_ros.core import health
+from fsmdm_ros.core.exchange import RANGE_LIFETIME
+from fsmdm_ros.core.geometry import TOO_FEW
+from fsmdm_ros.nodes import wire
+
+
+class Row(NamedTuple):
+    fault: str
+    measured: str
+    holds: bool
+
+
+Rows = Iterator[Row]
+
+
+def loss(site: Deployment) -> Rows:
+    clean = site.observer.watch(15)
+    yield Row("None", _quality(clean), clean.rate >= 9)
+    with _bad_network(site):
+        lossy = site.observer.watch(20)
+        dropped, passed = site.hosts.frames()
+        ratio = lossy.rmse / clean.rmse
+        yield Row(
+            "20% loss each way, with jitter",
+            f"{_quality(lossy)}; RMSE {ratio:.2f} times the clean run's; "
+            f"{dropped} of {dropped + passed} frames to the server dropped",
+            # Were DDS to go round the links by shared memory, few frames would be counted.
+            lossy.rate >= 9 and ratio <= 1.5 and dropped + passed > 21 * len(lossy.arrivals),
+        )
+        for host, who in (("c", "A sensor host"), ("server", "The server")):
+            found, used = _restart(site, host)
+            yield Row(f"{who} restarts under that loss", _recovery(found, used), used < math.inf)
+
+
+def slow(site: Deployment) -> Rows:
+    def row(fault: str, window: Window) -> Row:
+        text = f"longest gap {window.gap:.2f} s, longest latency {1e3 * window.latency(100):.0f} ms"
+        return Row(f"A third of the sensors {fault}", text, window.gap <= 0.3)
+
+    site.radios("c", every=10)
+    yield row("range at 1 Hz", site.observer.watch(4))
+    site.radios("c")
+    start, process = time.time(), site.processes["c"]
+    for _ in range(10):
+        process.send_signal(signal.SIGSTOP)
+        try:
+            site.observer.wait(0.36)
+        finally:
+            process.send_signal(signal.SIGCONT)
+        site.observer.wait(0.04)
+    yield row("run 40 ms in every 400", site.observer.since(start))
+    site.kill("c")
+    yield row("are killed", site.observer.watch(3))
+
+
+def restarts(site: Deployment) -> Rows:
+    observer, start = site.observer, time.time()
+    found, used = _restart(site, "c")
+    gap = observer.since(start).gap
+    text = f"{_recovery(found, used)}; longest gap {gap:.2f} s"
+    yield Row("A sensor host is killed and restarted", text, used <= 2 and gap <= 0.3)
+
+    *old, new = site.groups["c"]
+    site.stop("c", "server")
+    site.start("c", only=old)
+    observer.wait(2)
+    found, used = _restart(site, "server")
+    yield Row("The server starts after the sensors", _recovery(found, used), used <= 2)
+    found, used = _arrival(
+        site, wire.LOCAL_TOPIC, lambda: site.start("c", name="new", only=[new]), [new]
+    )
+    yield Row("A new anchor appears", _recovery(found, used), used <= 2)
+
+    start = time.time()
+    found, used = _restart(site, "server")
+    observer.wait(1)
+    window = observer.since(start)
+    text = f"{_recovery(found, used)}; worst error {window.worst:.2f} m"
+    yield Row("The server is killed and restarted", text, used <= 2 and _sound(window))
+    site.stop("c", "new")
+
+
+def silence(site: Deployment) -> Rows:
+    observer = site.observer
+    for fault, left, reason in (
+        ("Only 3 anchors have ranges", 3, TOO_FEW),
+        ("The tag goes silent", 0, health.NO_RANGES),
+    ):
+        start = time.time()
+        site.radios("a", anchors=site.groups["a"][:left])
+        site.radios("bc", anchors=[])
+        said = observer.until(lambda reason=reason: reason in observer.says("tag"))
+        observer.wait(2)
+        stopped = observer.since(start).arrivals.max(initial=start) - start
+        site.radios("abc")
+        resumed = observer.until_pose()
+        observer.wait(2)
+        window = observer.since(start)
+        yield Row(
+            fault,
+            f"last pose after {stopped:.1f} s, diagnosed after {said:.1f} s; poses "
+            f"{resumed:.1f} s after the ranges return; oldest pose {window.latency(100):.2f} s",
+            stopped <= RANGE_LIFETIME + 0.3
+            and said <= 3
+            and resumed <= 2
+            and window.latency(100) < 0.6,
+        )
+
+
+def liars(site: Deployment) -> Rows:
+    observer, honest, lying = site.observer, site.groups["c"][:3], site.groups["c"][3:]
+    site.stop("c")
+    site.start("c", only=honest)
+    for lie in LIES[: LIES.index("a false session") + 1]:
+        # A server that has never met them, and so has to find the tag among the lies.
+        site.stop("server")
+        site.radios("c", anchors=honest, lies=dict.fromkeys(lying, lie))
+        observer.wait(0.2)
+        observer.statuses, start = {}, time.time()
+        site.start("server")
+        first = observer.until_pose(20)
+        named = observer.until(lambda: observer.named() == set(lying), 20)
+        observer.wait(max(2 - named, 0))
+        window = observer.since(start + min(first, 20) - 0.02)
+        yield Row(
+            f"4 of 21 sensors lie: {lie}",
+            f"{window.rate:.1f} poses a second, worst error {window.worst:.2f} m; "
+            f"named {named:.1f} s after the first pose",
+            _sound(window) and named < math.inf,
+        )
+    site.radios("c")
+    site.stop("c")
+
+
+def twins(site: Deployment) -> Rows:
+    observer, twin = site.observer, site.groups["a"][0]
+    for fault, host, only, topic, reported in (
+        (
+            "Two servers",
+            "server",
+            None,
+            wire.GLOBAL_TOPIC,
+            lambda: observer.says("network") == health.TWO_SERVERS,
+        ),
+        (
+            "Two sensors with one id",
+            "a",
+            [twin],
+            wire.LOCAL_TOPIC,
+            lambda: observer.named(health.TWINS) == {twin},
+        ),
+    ):
+        start, known = time.time(), observer.publishers_of(topic)
+        site.start(host, name="twin", only=only)
+        observer.until(lambda topic=topic, known=known: observer.publishers_of(topic) - known, 30)
+        said = observer.until(reported)
+        observer.wait(1)
+        window = observer.since(start)
+        site.stop("twin")
+        text = f"reported {said:.1f} s after discovery; longest gap {window.gap:.2f} s"
+        yield Row(fault, text, said < math.inf and _sound(window))
+
+
+def clocks(site: Deployment) -> Rows:
+    observer = site.observer
+    site.radios("c", skew=0.1)
+    window = observer.watch(3)
+    text = f"{window.rate:.1f} poses a second, worst error {window.worst:.2f} m"
+    yield Row(
+        "One host's clock is 0.1 s ahead", text, _sound(window) and not observer.named("clocks")
+    )
+    for skew, side in ((5.0, "ahead"), (-5.0, "behind")):
+        start = time.time()
+        site.radios("c", skew=skew)
+        said = observer.until(lambda side=side: observer.named(side) == set(site.groups["c"]))
+        observer.wait(1)
+        window = observer.since(start)
+        text = f"its sensors named after {said:.1f} s; longest gap {window.gap:.2f} s"
+        yield Row(
+            f"It steps to 5 s {side}", text, said <= 3 and window.gap <= 0.3 and _sound(window)
+        )
+    for skew, fault in ((-60.0, "Every clock steps back 60 s"), (0.0, "They step forward again")):
+        start = time.time()
+        site.radios("abc", skew=skew)
+        observer.wait(2.5)
+        gap, text = observer.since(start).gap, observer.says("network" if skew else "tag")
+        expected = health.STEPPED_BACK if skew else "tracking"
+        yield Row(fault, f'longest gap {gap:.2f} s; "{text}"', gap <= 2 and text == expected)
+
+
+SCENARIOS: dict[str, Callable[[Deployment], Rows]] = {
+    each.__name__: each for each in (loss, slow, restarts, silence, liars, twins, clocks)
+}
+
+
+@contextmanager
+def _bad_network(site: Deployment) -> Iterator[None]:
+    with site.hosts.lossy(20):
+        site.spawn("chatter", "switch", "-m", "benchmarks.faults.chatter")
+        site.observer.wait(1)
+        yield
+        site.stop("chatter")
+
+
+def _restart(site: Deployment, host: str) -> tuple[float, float]:
+    if host in site.processes:
+        site.kill(host)
+        site.observer.wait(0.2 if host == "server" else RANGE_LIFETIME)  # until it is out of use
+    topic = wire.GLOBAL_TOPIC if host == "server" else wire.LOCAL_TOPIC
+    return _arrival(site, topic, lambda: site.start(host), site.groups.get(host))
+
+
+def _arrival(
+    site: Deployment, topic: str, start: Callable[[], object], anchors: list[str] | None
+) -> tuple[float, float]:
+    """Seconds until a new publisher is seen, and from then until `anchors` are used, or a pose."""
+    observer, known = site.observer, site.observer.publishers_of(topic)
+    start()
+    found = observer.until(lambda: observer.publishers_of(topic) - known, 40)
+    return found, observer.until_in_use(anchors, 40) if anchors else observer.until_pose(40)
+
+
+def _recovery(found: float, used: float) -> str:
+    return f"discovered {found:.1f} s after the command, at work {used:.1f} s after that"
+
+
+def _quality(window: Window) -> str:
+    latencies = f"{1e3 * window.latency(50):.0f} ms (p95 {1e3 * window.latency(95):.0f})"
+    return f"{window.rate:.1f} poses a second, RMSE {window.rmse:.3f} m, latency {latencies}"
+
+
+def _sound(window: Window) -> bool:
+    return bool(window.worst < 0.5 and (np.diff(window.stamps) > 0).all())

@@ -1,0 +1,1 @@
+"""The speed table, beside a bare echo."""
