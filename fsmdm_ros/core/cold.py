@@ -63,7 +63,9 @@ def locate_with(
     if settings.profile == "paper":
         fixes = _paper_fixes(anchors, ranges, settings)
     else:
-        fixes = [_robust_fix(*one, settings, mechanisms) for one in zip(anchors, ranges, strict=True)]
+        fixes = [
+            _robust_fix(*one, settings, mechanisms) for one in zip(anchors, ranges, strict=True)
+        ]
     return in_dimensions(_stack(fixes) if batches else fixes[0], dimensions)
 
 

@@ -4,206 +4,192 @@ import math
 
 import numpy as np
 
-from fsmdm_ros.core import noise, tracking
 from fsmdm_ros.core.exchange import RANGE_LIFETIME, Answers, Beacon, Probe, Reports
-from fsmdm_ros.core.geometry import TOO_FEW, Layout, anchors_needed, free_axes
-from fsmdm_ros.core.links import Links
-from fsmdm_ros.core.motion import OFFSET, POSITION, VELOCITY, MotionBank
+from fsmdm_ros.core.geometry import COLLINEAR, TOO_FEW, Layout, anchors_needed
+from fsmdm_ros.core.motion import MotionBank
 from fsmdm_ros.core.paper import paper_search
 from fsmdm_ros.core.records import Array, Fix
 from fsmdm_ros.core.search import Conversation, Search
 from fsmdm_ros.core.settings import EVERY_MECHANISM, EstimatorSettings, Mechanisms
-from fsmdm_ros.core.verdict import UNSUPPORTED, Verdict, gross_span
-from fsmdm_ros.core.tune import T
+from fsmdm_ros.core.support import Support
+from fsmdm_ros.core.tracking import Follower
+from fsmdm_ros.core.verdict import UNSUPPORTED, Judge, Verdict
 
 SEARCHING = "searching for the tag"
+UNANSWERED = "too few sensors answer the server"
 
-_RETRY = 0.09
-_AUDIT_INTERVALS = (0.5, 16.0)
+_RETRY = 0.09  # s of the ranges' time between searches for a lost tag
+_SURE = 8.0  # log odds past which one search is enough
+_FIRST_AUDIT, _LAST_AUDIT = 0.5, 16.0  # s between searches that check a contested track
 
 
 class TagEstimator:
+    """Give it ranges by `absorb` while it has a `beacon`, else by `notice`, and then `review`.
+
+    While it has a `probe`, give the answers to `advance`. `reason` is empty if `fix` is valid.
+    """
+
     def __init__(
         self, anchors: Array, settings: EstimatorSettings, mechanisms: Mechanisms = EVERY_MECHANISM
     ) -> None:
         self._anchors, self._settings, self._mechanisms = anchors, settings, mechanisms
         self._needed = anchors_needed(settings.height)
-        self._searches = self.locks = 0
-        self.layout: Layout | None = None
+        self._searches = 0
+        self.locks = 0  # counts the tracks that it has started
         self.reset()
 
     def reset(self, hint: "Array | None" = None) -> None:
-        count = len(self._anchors)
-        self._hints = np.zeros((0, 3))
-        self.heard = np.full(count, -np.inf)
-        self.inliers = np.zeros(count, bool)
-        self._heeded = np.zeros(count, bool)
-        self.stamp = self._searched = -math.inf
-        self._audit_interval = _AUDIT_INTERVALS[0]
-        self.motion: MotionBank | None = None
-        self._links: Links | None = None
-        self._conversation: Conversation | None = None
-        self._verdict = Verdict.none(math.nan, TOO_FEW)
+        """Forget everything. The next lock prefers places near `hint`, an x and a y."""
+        self._hint = hint
+        self.stamp = self._searched = -math.inf  # of the newest range, and at the last search
+        self.heard = np.full(len(self._anchors), -np.inf)  # each sensor's newest stamp
+        self.fresh = self.searchers = np.zeros(0, int)  # sensors with a recent range: now, and then
+        self.layout: Layout | None = None
         self.probe: Probe | None = None
         self.reason = TOO_FEW
+        self._conversation: Conversation | None = None
+        self._verdict = Verdict.none(math.nan, TOO_FEW)
+        self._support = Support(len(self._anchors), self._needed)
+        self._follower: Follower | None = None  # also remembers the radios while the tag is lost
+        self._track: Follower | None = None  # the same, while it is not
+        self._audit_interval = _FIRST_AUDIT
+        self._first_try = False
+        self._claim: tuple[float, Array, Array] | None = None  # a find that awaits confirmation
         self._rounds = 0
-        self.fresh = self.searchers = np.zeros(0, int)
+
+    @property
+    def inliers(self) -> Array:
+        return self._support.inliers
+
+    @property
+    def motion(self) -> MotionBank | None:
+        return self._track.motion if self._track else None
 
     @property
     def beacon(self) -> Beacon | None:
-        if self.motion is None:
-            return None
-        mean = self.motion.mean
-        return Beacon(self.motion.stamp, mean[POSITION], mean[VELOCITY], self._span)
+        return self._track.beacon if self._track else None
 
     @property
     def takes_a_side(self) -> bool:
-        return self.layout is not None and self.layout.flat and self._settings.profile == "robust"
+        return bool(self._track and self.layout and self.layout.flat)
 
     def notice(self, sensors: Array, stamps: Array) -> None:
+        """Learn that sensors have ranges, and no more than that."""
         self.heard[sensors] = stamps
         self.stamp = max(self.stamp, float(stamps.max()))
 
     def absorb(self, reports: Reports) -> None:
-        motion, links = self.motion, self._links
-        gap = float(reports.stamps.max()) - motion.stamp
+        assert self._track
         self.notice(reports.sensors, reports.stamps)
         self._rounds += 1
-        if gap > RANGE_LIFETIME:
-            motion.predict(self.stamp)
-            if motion.covariance[POSITION, POSITION].trace() > (20 * links.scale) ** 2:
-                self.motion = None
-                return
-        kinds, residuals = tracking.correct(
-            motion, links, reports, self._anchors[reports.sensors], self._span
-        )
-        self.inliers[reports.sensors] = kinds @ noise.TRUSTED > 0.5
-        self._heeded[reports.sensors] = kinds[:, -1] < 0.5
-        layout = self.layout
-        if self._mirrored and (layout.elevation(motion.mean[POSITION]) > 0) != (
-            self._settings.side == "above"
-        ):
-            motion.reflect(layout.centre, layout.normal)
+        gap = self.stamp - self._track.motion.stamp
+        blind = gap > RANGE_LIFETIME or self.reason
+        # A new lock always gets its chance, or a slow network would never get past the search.
+        if blind and self._track.updates and not self._track.survives_until(self.stamp):
+            self._track = None
+            self._verdict = Verdict.none(self.stamp, SEARCHING)
+        else:
+            self._support.record(reports.sensors, *self._track.absorb(reports))
 
     def review(self) -> None:
-        """Pass a verdict on the track, and start a search if one is due."""
-        fresh = self.heard >= self.stamp - RANGE_LIFETIME
-        self.fresh = np.flatnonzero(fresh)
-        heard = len(self.fresh)
+        """Pass a verdict on the track, and begin a search if one is due."""
+        self.fresh = fresh = np.flatnonzero(self.heard >= self.stamp - RANGE_LIFETIME)
+        if len(fresh) < self._needed:
+            self.reason = TOO_FEW
+            return
         waited = self.stamp - self._searched
-        if self.motion is None:
+        if self._track is None:
             self.reason = self._verdict.reason or SEARCHING
             due = waited >= _RETRY or not self._verdict.reason
+        elif not self._support.holds(fresh):
+            self.reason, due = UNSUPPORTED, waited >= _RETRY
         else:
-            heeded = np.count_nonzero(fresh & self._heeded)
-            agreeing = np.count_nonzero(fresh & self.inliers)
-            supported = heeded >= min(self._needed, heard - 1) and agreeing >= max(
-                self._needed - 2, 0.15 * heard
-            )
-            self.reason = "" if supported else UNSUPPORTED
-            due = (
-                waited >= _RETRY
-                if not supported
-                else (
-                    agreeing <= 0.75 * heard
-                    and waited >= self._audit_interval
-                    and self._mechanisms.audits
-                )
-            )
-        if heard < self._needed:
-            self.reason = TOO_FEW
-        elif due and self._conversation is None:
-            self._begin_search(fresh)
+            self.reason = ""
+            if waited > 2 * _LAST_AUDIT:
+                self._audit_interval = _FIRST_AUDIT
+            due = self._mechanisms.audits and self._support.contested(fresh)
+            self._claim = self._claim if due else None
+            due = due and waited >= self._audit_interval
+        if due and self._conversation is None:
+            self._begin_search()
 
-    def _begin_search(self, fresh: Array) -> None:
-        self._searches += 1
-        self._searched, self.searchers = self.stamp, self.fresh
-        self._search_layout = layout = Layout.of(self._anchors[fresh], self._settings.height)
-        hints = self._hints if self.motion is None else self.motion.mean[None, POSITION]
-        if self._settings.profile == "paper":
-            self._conversation = paper_search(
-                self._searches, self.stamp, self._anchors, layout, self._settings
-            )
-        else:
-            self._conversation = Search(
-                self._searches, self.stamp, self._anchors, self._settings, self._mechanisms
-            ).run(layout, hints)
-        self._hint = hints
-        self.advance(None)
-
-    def advance(self, answers: Answers | None) -> None:
+    def advance(self, answers: Answers) -> None:
+        assert self._conversation
         try:
             self.probe = self._conversation.send(answers)
-            self._rounds += 1
         except StopIteration as stop:
-            self.probe = self._conversation = None
             self._conclude(stop.value)
+        self._rounds += 1
 
     def abandon_search(self) -> None:
-        self.probe = self._conversation = None
-        self._conclude(Verdict.none(self.stamp, "too few sensors answer the server"))
-
-    def _conclude(self, verdict: Verdict) -> None:
-        self._verdict = verdict
-        if self.motion is None:
-            self.reason = verdict.reason
-            self.layout = self._search_layout
-        else:
-            gap = verdict.position - self._hint[0]
-            spread = (
-                verdict.covariance
-                + self.motion.covariance[POSITION, POSITION]
-                + self._links.scale**2 * np.eye(3)
-            )
-            if verdict.reason or (gap @ np.linalg.solve(spread, gap) < 16 and not self.reason):
-                self._audit_interval = min(2 * self._audit_interval, _AUDIT_INTERVALS[1])
-                return
-        self.inliers[:] = self._heeded[:] = False
-        self.inliers[verdict.sensors] = self._heeded[verdict.sensors] = verdict.inliers
-        if verdict.reason or self._settings.profile == "paper":
-            return
-        self.reason = ""
-        self.layout = self._search_layout
-        self._audit_interval = _AUDIT_INTERVALS[0]
-        self.locks += 1
-        hint = self._settings.range_noise
-        self._span = gross_span(self.layout, hint)
-        self._mirrored = self.layout.flat and self.layout.spreads[2] < hint
-        if self._links is None or T.get("relearn", 1):
-            self._links = Links(
-                len(self._anchors), hint, verdict.scale, verdict.shares, self._mechanisms
-            )
-        offset = (0.0, (T["off"] * hint) ** 2 * self._mechanisms.common_offset)
-        self.motion = MotionBank(
-            verdict.stamp,
-            verdict.position,
-            verdict.covariance,
-            free_axes(self._settings.height),
-            offset,
-            self._mechanisms.motion_bank,
-        )
+        self._conclude(Verdict.none(self.stamp, UNANSWERED))
 
     def fix(self) -> Fix:
+        """The newest estimate. Its `rounds` are those since the last call."""
         rounds, self._rounds = self._rounds, 0
         inliers = self.inliers & (self.heard >= self.stamp - RANGE_LIFETIME)
-        if self.motion is None:
-            verdict = self._verdict
-            return Fix(
-                verdict.position,
-                verdict.covariance,
-                inliers,
-                rounds,
-                not self.reason,
-                self.reason,
-                verdict.stamp,
-            )
-        motion = self.motion
+        estimate = self._track or self._verdict
+        stamp = self._track.motion.stamp if self._track else self._verdict.stamp
+        valid = not self.reason
         return Fix(
-            motion.mean[POSITION],
-            motion.covariance[POSITION, POSITION],
-            inliers,
-            rounds,
-            not self.reason,
-            self.reason,
-            motion.stamp,
+            estimate.position, estimate.covariance, inliers, rounds, valid, self.reason, stamp
         )
+
+    def _begin_search(self) -> None:
+        self._searches += 1
+        self._first_try = self._track is None and self.stamp - self._searched > RANGE_LIFETIME
+        self._searched, self.searchers = self.stamp, self.fresh
+        settings, mechanisms = self._settings, self._mechanisms
+        self.layout = layout = Layout.of(self._anchors[self.fresh], settings.height)
+        if layout.collinear:
+            self._conclude(Verdict.none(self.stamp, COLLINEAR))
+            return
+        subject = self._searches, self.stamp, self._anchors
+        if settings.profile == "paper":
+            self._conversation = paper_search(*subject, layout, settings)
+        else:
+            # A track that still stands wins a tie; one that has fallen gets no favours.
+            hint = self._track.position if self._track and not self.reason else self._hint
+            offset = self._follower.biases.offset if self._follower else 0.0
+            judge = Judge(layout, settings, mechanisms, hint, offset)
+            self._conversation = Search(*subject, judge, settings, mechanisms).run()
+        self.probe = next(self._conversation)
+
+    def _conclude(self, verdict: Verdict) -> None:
+        self.probe = self._conversation = None
+        standing = self._track is not None and not self.reason
+        if self._track is None:
+            self._verdict, self.reason = verdict, verdict.reason
+            self._support.restart(verdict)
+        if self._settings.profile == "paper":
+            return
+        if verdict.reason or (standing and self._track and verdict.is_near(*self._track.place)):
+            self._audit_interval = min(2 * self._audit_interval, _LAST_AUDIT)
+            self._claim = None if standing else self._claim
+        elif self._first_try or self._confirmed(verdict):
+            self._lock(verdict)
+        elif not standing:
+            self.reason = SEARCHING
+
+    def _confirmed(self, verdict: Verdict) -> bool:
+        """Search often enough and chance yields a narrow win, so it takes two, on new ranges."""
+        if verdict.lead > _SURE and np.count_nonzero(verdict.inliers) >= self._needed + 2:
+            return True
+        if self._claim is None or not verdict.is_near(*self._claim):
+            self._claim = verdict.stamp, verdict.position, verdict.covariance
+            return False
+        return bool(np.median(self.heard[verdict.sensors]) > self._claim[0])
+
+    def _lock(self, verdict: Verdict) -> None:
+        assert self.layout
+        if self._follower:
+            self._follower.relock(verdict, self.layout)
+        else:
+            self._follower = Follower(
+                self._anchors, verdict, self.layout, self._settings, self._mechanisms
+            )
+        self._track, self._hint, self._claim = self._follower, None, None
+        self._verdict, self.reason = verdict, ""
+        self._support.restart(verdict)
+        self._audit_interval = _FIRST_AUDIT
+        self.locks += 1

@@ -63,4 +63,6 @@ def pulls(points: Array, anchors: Array, estimates: Array) -> tuple[Array, Array
     step = estimates - points
     along = dot(step, direction)
     across_squared = dot(step, step) - along * along
-    return along + across_squared / (2 * np.maximum(distance + along, 0.1 * distance) + 1e-9), direction
+    return along + across_squared / (
+        2 * np.maximum(distance + along, 0.1 * distance) + 1e-9
+    ), direction

@@ -66,6 +66,9 @@ class Layout:
     def elevation(self, points: Array) -> Array:
         return (points - self.centre) @ self.normal
 
+    def wrong_side(self, points: Array, side: str) -> Array:
+        return (self.elevation(points) > 0) != (side == "above")
+
     def mirror(self, points: Array) -> Array:
         return points - 2 * self.elevation(points)[..., None] * self.normal
 

@@ -1,21 +1,23 @@
 """How ranges err: a mixture of Gaussians, in units of the noise scale, over a uniform floor.
 
 A reading is good, scattered (multipath, either sign), blocked (a longer path, so only long) or
-gross (anything at all). Only the shares of these kinds and the scale differ between sites.
+gross (anything at all). Only the shares of these kinds, and the scale, differ between sites.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from fsmdm_ros.core.records import Array
 
-#                  good scattered   blocked    gross
-MEANS = np.array([0.0, 0.0, 0.0, 2.5, 7.0, 18.0, 0.0])
-WIDTHS = np.array([1.0, 3.0, 10.0, 1.8, 4.0, 12.0, np.inf])
-BLOCKED = MEANS > 0
+GOOD, GROSS = 0, -1
+# The kinds, in order: good, two of scatter, three of blocked paths, gross.
+_MEANS = np.array([0.0, 0.0, 0.0, 2.2, 7.0, 18.0, 0.0])
+_VARIANCES = np.array([1.0, 3.0, 10.0, 1.8, 4.0, 12.0, np.inf]) ** 2
 TRUSTED = np.array([1.0, 1.0, 0.0, 1.0, 0.0, 0.0, 0.0])  # the kinds that count as inliers
 
 # Typical sites, as the shares of those kinds, and how plausible each is before any evidence.
-SITES = np.array(
+_SITES = np.array(
     [
         [0.95, 0.005, 0.001, 0.003, 0.003, 0.003, 0.035],  # clear
         [0.72, 0.001, 0.001, 0.001, 0.001, 0.001, 0.275],  # many gross errors
@@ -27,28 +29,60 @@ SITES = np.array(
 )
 SITE_PRIOR = np.array([0.3, 0.2, 0.1, 0.1, 0.2, 0.1])
 
-_VARIANCES = WIDTHS**2
-_GROSS = np.isinf(WIDTHS)
-
 
 def site_shares(blocked_paths: bool) -> Array:
-    """`SITES`, with the blocked paths read as scatter if they are not modelled."""
+    """The typical sites `(sites, kinds)`. Unless modelled, blocked paths pass for other kinds."""
     if blocked_paths:
-        return SITES
-    shares = np.where(BLOCKED, 0.0, SITES)
-    shares[:, [1, 2, -1]] += SITES[:, BLOCKED]
+        return _SITES
+    blocked = _MEANS > 0
+    shares = np.where(blocked, 0.0, _SITES)
+    shares[:, [1, 2, GROSS]] += _SITES[:, blocked]
     return shares
 
 
-def densities(residuals: Array, blur: "Array | float", scale: "Array | float", span: float) -> tuple[Array, Array, Array]:
-    """Each kind's density at `(...)` residuals, with the precision and the deviation behind it.
+class Explanation(NamedTuple):
+    """What the mixture makes of `(...)` residuals."""
 
-    `blur` is the variance that the residuals carry beside the noise, and `span` the spread of
-    gross errors. The results are `(..., kinds)`.
+    likelihood: Array  # (...)
+    kinds: Array  # (kinds, ...) the probability of each
+    precisions: Array  # (kinds, ...)
+    forces: Array  # (kinds, ...) the slope of each kind's negative log density
+
+    @property
+    def stiffness(self) -> Array:
+        """The weight in a reweighted least-squares step."""
+        return (self.kinds * self.precisions).sum(axis=0)
+
+    @property
+    def force(self) -> Array:
+        return (self.kinds * self.forces).sum(axis=0)
+
+    @property
+    def information(self) -> Array:
+        """`stiffness`, less what is lost by not knowing the kind (Louis' identity)."""
+        return self.stiffness + self.force**2 - (self.kinds * self.forces**2).sum(axis=0)
+
+
+def explain(
+    residuals: Array, blur: Array, scale: "Array | float", shares: Array, span: float
+) -> Explanation:
+    """`blur` is the residuals' variance beside the noise, and `span` the spread of gross errors.
+
+    `shares` is `(kinds, ...)`; `blur` and `scale` broadcast against `residuals`.
     """
-    scale = np.asarray(scale)[..., None]
-    precision = 1 / (_VARIANCES * (scale * scale) + np.asarray(blur)[..., None])
-    deviation = residuals[..., None] - MEANS * scale
-    density = np.exp(-0.5 * precision * deviation * deviation) * np.sqrt(precision / (2 * np.pi))
-    density[..., -1] = 1 / span
-    return density, precision, deviation
+    column = (-1,) + (1,) * residuals.ndim
+    precisions = 1 / (_VARIANCES.reshape(column) * (scale * scale) + blur)
+    deviations = residuals - _MEANS.reshape(column) * scale
+    forces = precisions * deviations
+    # The floor spares exp its slow path into denormal numbers.
+    densities = np.exp(np.maximum(-0.5 * forces * deviations, -100.0))
+    densities *= np.sqrt(precisions / (2 * np.pi))
+    densities[GROSS] = 1 / span
+    densities *= shares
+    likelihood = densities.sum(axis=0)
+    return Explanation(likelihood, densities / likelihood, precisions, forces)
+
+
+def gross_span(site_radius: float, range_noise: float) -> float:
+    """The spread of gross errors: across the site, and well beyond every other kind."""
+    return max(3.5 * site_radius, 100 * range_noise)

@@ -6,7 +6,7 @@ import numpy as np
 
 from fsmdm_ros.core.exchange import Probe, pulls
 from fsmdm_ros.core.fsmdm import LocalState, aggregate, local_update, propose
-from fsmdm_ros.core.geometry import COLLINEAR, Layout, anchors_needed, free_axes
+from fsmdm_ros.core.geometry import Layout, anchors_needed, free_axes
 from fsmdm_ros.core.records import Array
 from fsmdm_ros.core.schedule import PAPER_SCHEDULE, Schedule
 from fsmdm_ros.core.search import Conversation, bounded_aggregate
@@ -48,8 +48,6 @@ def paper_search(
     number: int, stamp: float, anchors: Array, layout: Layout, settings: EstimatorSettings
 ) -> Conversation:
     """The same rounds as a conversation, in which sensors may answer late or not at all."""
-    if layout.collinear:
-        return Verdict.none(stamp, COLLINEAR)
     consensus = layout.centre[None]
     for _ in range(settings.rounds or PAPER_ROUNDS):
         answers = yield Probe(

@@ -2,8 +2,11 @@
 
 from dataclasses import dataclass
 
+from fsmdm_ros.core.errors import InputError
 from fsmdm_ros.core.limits import MAX_COORDINATE
 from fsmdm_ros.core.parameters import Settings, parameter
+
+_FEWEST_ROUNDS = 5  # one for each stage of a search
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,10 @@ class EstimatorSettings(Settings):
         bounds=(1, 1_000_000),
     )
     local_updates: int = parameter(1, "FSMDM iterations a sensor makes a round", bounds=(1, 100))
+
+    def check(self) -> None:
+        if self.profile == "robust" and self.rounds is not None and self.rounds < _FEWEST_ROUNDS:
+            raise InputError(f"rounds is {self.rounds}: give robust at least {_FEWEST_ROUNDS}")
 
 
 @dataclass(frozen=True)

@@ -41,7 +41,9 @@ class Tracker:
         self._anchors = _as_anchors(anchors)
         self._slots = {name: slot for slot, name in enumerate(self._anchors.ids)}
         self._positions, height, self._dimensions = as_positions(self._anchors.positions, height)
-        self._settings = EstimatorSettings(profile, range_noise, height, side, rounds, local_updates)
+        self._settings = EstimatorSettings(
+            profile, range_noise, height, side, rounds, local_updates
+        )
         check_layout(self._positions, self._settings.height)
         self.reset()
 
@@ -63,7 +65,9 @@ class Tracker:
             self.reset()
         sensors = np.flatnonzero(usable(readings) & (self._federation.estimator.heard < time))
         if len(sensors):
-            fix = self._federation.step(sensors, np.full(len(sensors), float(time)), readings[sensors])
+            fix = self._federation.step(
+                sensors, np.full(len(sensors), float(time)), readings[sensors]
+            )
         else:
             fix = Fix.none(len(readings), NOTHING_NEW, time)
         return in_dimensions(fix, self._dimensions)
