@@ -1,0 +1,39 @@
+"""Imports point towards `core`, and only `nodes` knows ROS."""
+
+import ast
+import sys
+from pathlib import Path
+
+import pytest
+
+PACKAGE = Path(__file__).resolve().parents[1] / "fsmdm_ros"
+MAY_IMPORT = {
+    "core": {"core"},
+    "sim": {"core", "sim"},
+    "site": {"core", "site"},
+    "io": {"core", "site", "io"},
+}
+
+
+def imports(layer):
+    for path in (PACKAGE / layer).rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Import):
+                yield from (alias.name.split(".") for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                yield from ([*node.module.split("."), alias.name] for alias in node.names)
+
+
+@pytest.mark.parametrize("layer", MAY_IMPORT)
+def test_layers(layer):
+    assert {name[1] for name in imports(layer) if name[0] == "fsmdm_ros"} <= MAY_IMPORT[layer]
+
+
+@pytest.mark.parametrize("layer", [*MAY_IMPORT, "cli"])
+def test_only_nodes_know_ros(layer):
+    assert not [name for name in imports(layer) if name[0] == "rclpy" or name[0].endswith("_msgs")]
+
+
+def test_core_needs_no_heavy_library():
+    outside = {name[0] for name in imports("core")} - sys.stdlib_module_names
+    assert outside == {"fsmdm_ros", "numpy", "transforms3d"}
