@@ -13,9 +13,9 @@ import rclpy
 from rclpy.signals import SignalHandlerOptions
 
 from benchmarks.accuracy.page import replace_block, table
+from benchmarks.faults import hosts
 from benchmarks.faults.deployment import GUIDE, Deployment, guide_commands
 from benchmarks.faults.endurance import hour
-from benchmarks.faults.hosts import wired_hosts
 from benchmarks.faults.observer import Observer
 from benchmarks.faults.scenarios import SCENARIOS, Row
 
@@ -35,12 +35,12 @@ def main() -> int:
     all_hold = True
     with ExitStack() as cleanup:
         folder = Path(cleanup.enter_context(tempfile.TemporaryDirectory()))
-        hosts = cleanup.enter_context(wired_hosts())
+        hosts.create()
         hosts.enter("server")
         os.environ.update(guide_commands()["server"][0])
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
         cleanup.callback(rclpy.try_shutdown)
-        site = Deployment(hosts, Observer(), folder)
+        site = Deployment(Observer(), folder)
         cleanup.callback(lambda: site.stop(*site.processes))
         for name in [name for name in SECTIONS if name in args.only]:
             rows = _run(name, site)

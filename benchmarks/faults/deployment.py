@@ -9,7 +9,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from benchmarks.faults.hosts import ADDRESSES, Hosts
+from benchmarks.faults.hosts import ADDRESSES, command
 from benchmarks.faults.observer import Observer
 from benchmarks.faults.radios import Orders
 from fsmdm_ros.io.anchors import write_anchors
@@ -32,8 +32,8 @@ def guide_commands() -> dict[str, tuple[dict[str, str], list[str]]]:
 class Deployment:
     """Starts and kills processes on the hosts, and tells their radios what to do."""
 
-    def __init__(self, hosts: Hosts, observer: Observer, folder: Path) -> None:
-        self.hosts, self.observer, self._folder = hosts, observer, folder
+    def __init__(self, observer: Observer, folder: Path) -> None:
+        self.observer, self._folder = observer, folder
         self._guide = guide_commands()
         self.groups = {host: self._guide[host][1][-1].split(",") for host in "abc"}
         self.processes: dict[str, subprocess.Popen[bytes]] = {}
@@ -46,7 +46,7 @@ class Deployment:
         variables = self._guide["server" if host == "switch" else host][0]
         with self.log.open("ab") as log:
             self.processes[name] = subprocess.Popen(
-                self.hosts.command(host, [sys.executable, *arguments]),
+                command(host, [sys.executable, *arguments]),
                 env=os.environ | {"PYTHONPATH": _python_path()} | variables,
                 cwd=self._folder,
                 stdin=subprocess.PIPE,

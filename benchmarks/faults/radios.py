@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import rclpy
+from rclpy.signals import SignalHandlerOptions
 from sensor_msgs.msg import Range
 from std_msgs.msg import Float64MultiArray
 
@@ -70,7 +71,7 @@ class Radios(BaseNode):
 
 
 def main() -> None:
-    rclpy.init()
+    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     radios = Radios(f"radios_{sys.argv[1]}")
     executor, rate = make_executor([radios]), radios.simulation.scene.rate
     while True:

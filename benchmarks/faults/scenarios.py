@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from benchmarks.faults import hosts
 from benchmarks.faults.deployment import Deployment
 from benchmarks.faults.lies import LIES
 from benchmarks.faults.observer import Window
@@ -32,7 +33,7 @@ def loss(site: Deployment) -> Rows:
     yield Row("None", _quality(clean), clean.rate >= 9)
     with _bad_network(site):
         lossy = site.observer.watch(20)
-        dropped, passed = site.hosts.frames()
+        dropped, passed = hosts.frames()
         ratio = lossy.rmse / clean.rmse
         yield Row(
             "20% loss each way, with jitter",
@@ -209,7 +210,7 @@ SCENARIOS: dict[str, Callable[[Deployment], Rows]] = {
 
 @contextmanager
 def _bad_network(site: Deployment) -> Iterator[None]:
-    with site.hosts.lossy(20):
+    with hosts.lossy(20):
         site.spawn("chatter", "switch", "-m", "benchmarks.faults.chatter")
         site.observer.wait(1)
         yield
