@@ -37,3 +37,10 @@ def test_only_nodes_know_ros(layer):
 def test_core_needs_no_heavy_library():
     outside = {name[0] for name in imports("core")} - sys.stdlib_module_names
     assert outside == {"fsmdm_ros", "numpy", "transforms3d"}
+
+
+def test_the_python_example_in_the_docs_runs():
+    page = (PACKAGE.parent / "docs" / "architecture.md").read_text()
+    names = {}
+    exec(page.split("```python")[1].split("```")[0], names)
+    assert names["fix"].time == 0.2
