@@ -16,6 +16,7 @@ from fsmdm_ros.core.settings import EstimatorSettings
 FRESH = 0.5  # s; a search that took longer only starts the track, and publishes nothing
 _RETRIES = 15  # of a probe that too few answer, before its search is given up
 _BEACONS = 20  # a report to a beacon older than this many is too far from the track to use
+_ABSURD = 1e13  # for a position or a variance; NaN counts as past it
 _RESOLUTION = 1.5e-6  # s; stamps are published in whole microseconds
 
 
@@ -91,6 +92,9 @@ class Tag:
         if estimator.reason:
             return None
         fix = estimator.fix()
+        if not math.hypot(*fix.position.tolist(), fix.covariance.sum()) < _ABSURD:
+            self.reset()  # sensors would refuse its beacons, so nothing else could end this track
+            return None
         age = estimator.stamp - fix.time + now - self.heard
         if fix.time < self.published + _RESOLUTION or (age > FRESH and estimator.motion):
             return None

@@ -1,4 +1,4 @@
-"""The two messages of the hot path as bytes, in the little-endian CDR that ROS 2 sends.
+"""The messages of the hot path as bytes, in the little-endian CDR that ROS 2 sends.
 
 rclpy spends longer building a message object than the estimator spends on its contents, so the
 sensors and the server publish and subscribe raw. Only other encodings need ROS, and go to rclpy.
@@ -58,6 +58,17 @@ def unpack_range(message: bytes) -> tuple[float, float, float, float]:
     seconds, nanoseconds, length = _STAMPED.unpack_from(message)
     low, high, distance = _READING.unpack_from(message, _STAMPED.size + _align(length + 1, 4))
     return seconds + nanoseconds * 1e-9, low, high, distance
+
+
+def pack_pose(
+    stamp: float, frame: str, position: Sequence[float], covariance: Sequence[float] = ()
+) -> bytes:
+    """A `PoseStamped` with no rotation or, given 36 values, a `PoseWithCovarianceStamped`."""
+    seconds, microseconds = divmod(round(stamp * 1e6), 1_000_000)
+    text = frame.encode() + b"\0"
+    layout = f"<4siII{_align(12 + len(text), 8) - 12}s{7 + len(covariance)}d"
+    header = _LITTLE_ENDIAN, seconds, microseconds * 1000, len(text), text
+    return struct.pack(layout, *header, *position, 0, 0, 0, 1, *covariance)
 
 
 def _deserialize(message: bytes, package: str, name: str) -> Any:

@@ -1,6 +1,7 @@
 """The server's /diagnostics, once a second (REP-107)."""
 
 import time
+from collections import Counter
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
@@ -20,12 +21,15 @@ class ServerDiagnostics:
         self._node, self._server = node, server
         self._prefix = node.get_fully_qualified_name().lstrip("/")
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", reliable())
-        self._latencies: dict[str, list[float]] = {tag.name: [] for tag in server.tags.values()}
+        self._counts: Counter[str] = Counter()  # of poses since the last report, by tag
+        self._latencies: dict[str, float] = {}
         self._started = self._reported = time.monotonic()
         node.every(1.0, self._report)
 
     def record(self, tag: str, fix: Fix) -> None:
-        self._latencies[tag].append(self._node.now() - fix.time)
+        self._counts[tag] += 1
+        if tag not in self._latencies:  # reading the ROS clock is too slow to do for every pose
+            self._latencies[tag] = self._node.now() - fix.time
 
     def _report(self) -> None:
         now, server = time.monotonic(), self._server
@@ -43,10 +47,9 @@ class ServerDiagnostics:
             self._publisher.publish(report)
 
     def _with_timing(self, tag: Tag, state: Health, now: float) -> Health:
-        latencies, self._latencies[tag.name] = sorted(self._latencies[tag.name]), []
-        values = state.values | {"rate (Hz)": f"{len(latencies) / (now - self._reported):.1f}"}
-        if latencies:
-            latency = latencies[len(latencies) // 2]
+        rate = self._counts.pop(tag.name, 0) / (now - self._reported)
+        values = state.values | {"rate (Hz)": f"{rate:.1f}"}
+        if (latency := self._latencies.pop(tag.name, None)) is not None:
             values["latency (s)"] = f"{latency:.4f}"
             if abs(latency) > _FAR_FROM_NOW:
                 side = "behind" if latency > 0 else "ahead of"

@@ -3,7 +3,7 @@
 import math
 import secrets
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -21,11 +21,12 @@ from fsmdm_ros.core.settings import EstimatorSettings, ProtocolSettings
 from fsmdm_ros.nodes import wire
 from fsmdm_ros.nodes.alarm import Alarm
 from fsmdm_ros.nodes.base import BaseNode, best_effort, reliable, to_stamp
+from fsmdm_ros.nodes.cdr import pack_pose
 from fsmdm_ros.nodes.diagnostics import ServerDiagnostics
 from fsmdm_ros.nodes.settings import FrameSettings, ServerSettings, TagSettings
 from fsmdm_ros.nodes.transforms import TransformPublisher
 
-_LEAST_VARIANCE = 1e-6  # m^2; robot_localization reads zero as near-total trust
+_LEAST_COVARIANCE = 1e-6 * np.eye(3)  # m^2; robot_localization reads zero as near-total trust
 
 
 class ServerNode(BaseNode):
@@ -62,21 +63,24 @@ class ServerNode(BaseNode):
             self._server.roster.blame(name, str(error), now)
             self.warn("wire", f"ignoring sensor {name}, which {error}")
             return
-        self._emit(self._server.on_local(message, now))
+        self._step(self._server.on_local, message, now)
 
     def _on_alarm(self) -> None:
+        self._step(self._server.tick, time.monotonic())
+
+    def _step(self, advance: Callable[..., Output | None], *arguments: Any) -> None:
         try:
-            self._emit(self._server.tick(time.monotonic()))
+            output = advance(*arguments)
+        except Exception:
+            self._server.reset()  # a search that has raised would raise at every deadline
+            raise
         finally:
             self._alarm.no_later_than(self._server.deadline)
-
-    def _emit(self, output: Output | None) -> None:
         if output:
             for tag, fix in output.fixes:
                 self._poses[tag].publish(fix)
                 self._diagnostics.record(tag, fix)
             self._publisher.publish(wire.encode_global(output.broadcast))
-        self._alarm.no_later_than(self._server.deadline)
 
     def _on_hint(self, hint: PoseWithCovarianceStamped) -> None:
         place = np.array([hint.pose.pose.position.x, hint.pose.pose.position.y])
@@ -96,30 +100,23 @@ class ServerNode(BaseNode):
 
 
 class _PosePublisher:
-    """One tag's outputs. The two messages share their parts and are reused, for speed."""
+    """One tag's outputs."""
 
     def __init__(
         self, node: BaseNode, tag: str, frame: str, transforms: TransformPublisher | None
     ) -> None:
-        self._transforms = transforms
+        self._frame, self._transforms = frame, transforms
         self._child = "tag" if tag == SINGLE_TAG else f"tag_{topic_token(tag)}"
         self._plain = node.create_publisher(PoseStamped, tag_topic(tag, "pose"), reliable())
         self._full = node.create_publisher(
             PoseWithCovarianceStamped, tag_topic(tag, "pose_with_covariance"), reliable()
         )
-        self._message = PoseWithCovarianceStamped()
-        self._message.header.frame_id = frame
-        self._pose = PoseStamped(header=self._message.header, pose=self._message.pose.pose)
-        self._covariance = self._message.pose.covariance.reshape(6, 6)
-        self._covariance[3:, 3:] = UNKNOWN_ANGLE_VARIANCE * np.eye(3)  # one tag has no heading
-        self._floor = _LEAST_VARIANCE * np.eye(3)
+        self._covariance = np.diag([0.0] * 3 + [UNKNOWN_ANGLE_VARIANCE] * 3)  # a tag has no heading
 
     def publish(self, fix: Fix) -> None:
-        header, point = self._pose.header, self._pose.pose.position
-        header.stamp = to_stamp(fix.time)
-        point.x, point.y, point.z = fix.position.tolist()
-        self._covariance[:3, :3] = fix.covariance + self._floor
-        self._plain.publish(self._pose)
-        self._full.publish(self._message)
+        self._covariance[:3, :3] = fix.covariance + _LEAST_COVARIANCE
+        pose = fix.time, self._frame, fix.position.tolist()
+        self._plain.publish(pack_pose(*pose))
+        self._full.publish(pack_pose(*pose, self._covariance.ravel().tolist()))
         if self._transforms:
-            self._transforms.send(header.stamp, header.frame_id, self._child, fix.position)
+            self._transforms.send(to_stamp(fix.time), self._frame, self._child, fix.position)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
@@ -21,6 +22,7 @@ from fsmdm_ros.core.messages import Answer, GlobalMessage, LocalMessage, key
 from fsmdm_ros.core.schedule import Schedule
 from fsmdm_ros.core.search import CANDIDATES
 from fsmdm_ros.nodes import cdr, wire
+from fsmdm_ros.nodes.base import to_point, to_stamp
 
 SAMPLES = Path(__file__).with_name("version_1")
 TAG = 3904355908  # key("a")
@@ -148,6 +150,18 @@ def test_ranges_are_read_as_rclpy_writes_them(frame, seconds, low, high, distanc
     message.header.frame_id = frame
     message.header.stamp.sec, message.header.stamp.nanosec = seconds, 250_000_000
     assert cdr.unpack_range(serialize_message(message)) == (seconds + 0.25, low, high, distance)
+
+
+@given(names, stamps, st.tuples(numbers, numbers, numbers))
+def test_poses_are_written_as_rclpy_reads_them(frame, stamp, position):
+    plain = PoseStamped()
+    plain.header.stamp, plain.header.frame_id = to_stamp(stamp), frame
+    plain.pose.position = to_point(np.array(position))
+    assert deserialize_message(cdr.pack_pose(stamp, frame, position), PoseStamped) == plain
+    packed = cdr.pack_pose(stamp, frame, position, range(36))
+    full = deserialize_message(packed, PoseWithCovarianceStamped)
+    assert (full.header, full.pose.pose) == (plain.header, plain.pose)
+    assert full.pose.covariance.tolist() == list(range(36))
 
 
 def test_a_big_endian_host_is_understood():
