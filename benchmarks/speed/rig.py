@@ -52,7 +52,7 @@ def rigs(setups: Sequence[Setup]) -> Iterator[list[Rig]]:
     """Each is in a DDS domain of its own, and ends when its stdin does."""
     with ExitStack() as cleanup:
         started = []
-        for domain, setup in enumerate(setups, 1):
+        for domain, setup in enumerate(setups, int(os.environ.get("ROS_DOMAIN_ID") or 0) + 1):
             command = [sys.executable, "-m", "benchmarks.speed.worker", json.dumps(asdict(setup))]
             pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
             process = subprocess.Popen(command, env=environment(domain), **pipes)

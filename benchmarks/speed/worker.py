@@ -167,7 +167,8 @@ class Bench:
         while not done():
             if (left := end - time.perf_counter()) <= 0:
                 return False
-            self._executor.spin_once(timeout_sec=min(left, 0.1))
+            # The basic executor starts over whenever the timeout differs from the last one.
+            self._executor.spin_once(timeout_sec=min(left, 0.05))
         return True
 
 
