@@ -165,7 +165,7 @@ def fault_rows(args: argparse.Namespace) -> Iterator[list[str]]:
 
 
 def coverage_rows(args: argparse.Namespace) -> Iterator[list[str]]:
-    yield ["Layout", "Horizontal", "Vertical", "Withheld", "Right with the bearable number wrong"]
+    yield ["Layout", "Horizontal", "Vertical", "Both within 20%", "Withheld", "Bears them"]
     cube = draw_anchors(SceneSettings()).positions
     workshop = read_anchors(WORKSHOP).positions
     ceiling = workshop * [1, 1, 0] + [0, 0, 3]
@@ -197,7 +197,8 @@ def coverage_rows(args: argparse.Namespace) -> Iterator[list[str]]:
             else ""
             for axis in np.transpose(ratios)
         ]
-        yield [name, *spans, f"{1 - np.mean(valid):.1%}", f"{np.mean(right):.0%}" if right else ""]
+        close = f"{np.sum(np.nanmax(np.abs(np.array(ratios) - 1), axis=1) <= 0.2)} of {POINTS}"
+        yield [name, *spans, close, f"{1 - np.mean(valid):.1%}", f"{np.mean(right):.0%}"]
 
 
 def monte_carlo(

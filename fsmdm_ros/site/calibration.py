@@ -161,7 +161,10 @@ def _fit_supported_terms(places: Places, anchors: Array, hint: float) -> Biases:
         terms += [*SCALE_TERMS, "place"]
     biases = fit_biases(places, anchors, hint, terms, shrink=True)
     weak = [kind for kind in SCALE_TERMS if biases.significance.get(kind, np.inf) < _SIGNIFICANT]
-    return fit_biases(places, anchors, hint, set(terms) - set(weak), shrink=True)
+    kept = set(terms) - set(weak)
+    # A term that shrank to nothing is not known to be nothing.
+    sigmas = fit_biases(places, anchors, hint, kept - {"place"}).sigmas
+    return replace(fit_biases(places, anchors, hint, kept, shrink=True), sigmas=sigmas)
 
 
 def _layout_notes(

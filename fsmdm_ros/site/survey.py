@@ -61,7 +61,8 @@ def survey(
     rng = np.random.default_rng(0)
     network = Network(*_links(pairs, readings, settings.range_noise), known, settings.range_noise)
     _require_rigid(ids, network, "")
-    network, (positions, *rivals) = _search_with_noise(network, rng)
+    network, found = _search_with_noise(network, rng)
+    positions, rivals, flat = _choose(network, found, rng)
     good = network.only(agreeing(network, positions))
     _require_rigid(ids, good, "once the distances that do not fit are left out, ")
     _require_agreement(network, good, positions)
@@ -69,12 +70,10 @@ def survey(
     notes = []
     if network.noise > 3 * settings.range_noise:
         notes.append("The noise is far above --range-noise: check the unit, the ids and --known.")
-    flat = _flattened(good, positions)
-    if flat is not None:
-        positions, rivals = flat, []
+    if flat:
         notes.append(
             "The distances cannot tell the anchors from one level plane, so every unknown z is "
-            f"{flat[np.isnan(known[:, 2]), 2][0]:g}. Measure the heights and give them in --known."
+            f"{positions[np.isnan(known[:, 2]), 2][0]:g}. Give measured heights in --known."
         )
     else:
         positions = _upright(ids, good, positions, settings.flip, notes)
@@ -149,24 +148,33 @@ def _search_with_noise(network: Network, rng: np.random.Generator) -> tuple[Netw
     return network, found
 
 
-def _flattened(good: Network, positions: Array) -> "Array | None":
-    """The layout with every unknown height the same, unless the distances rule that out."""
-    unknown = np.isnan(good.known[:, 2])
-    heights = good.known[~unknown, 2]
-    if not unknown.any() or (len(heights) and np.ptp(heights) > GATE * good.noise):
-        return None
-    known = good.known.copy()
-    known[unknown, 2] = np.median(heights) if len(heights) else 0.0
-    if not frames.heights_fix_level(positions, good.known):
-        positions = positions @ frames.principal_axes(positions).T
-        placed = np.isfinite(known[:, 0])
-        if placed.any():
-            positions[:, :2] = frames.align(positions[:, :2], known[:, :2], placed)
-    flat = adjust(replace(good, known=known), positions)
-    excess = np.sum(good.errors(flat) ** 2) / good.noise**2
-    excess -= good.cost(adjust(good, positions))
+def _choose(
+    network: Network, found: list[Array], rng: np.random.Generator
+) -> tuple[Array, list[Array], bool]:
+    """The best layout, its rivals, and whether it was made flat.
+
+    Unknown heights near one plane only soak up errors, even gross ones. So they are all taken to
+    be the same, unless the distances rule that out.
+    """
+
+    def rivals_of(layouts: list[Array]) -> list[Array]:
+        bar = network.cost(layouts[0]) + _RIVAL_COST
+        return [layout for layout in layouts[1:] if network.cost(layout) < bar]
+
+    unknown = np.isnan(network.known[:, 2])
+    heights = network.known[~unknown, 2]
     freed = unknown.sum() - max(3 - len(heights), 0)
-    return flat if freed > 0 and excess < chi2.ppf(0.99, freed) else None
+    rivals = rivals_of(found)
+    if freed > 0 and (not len(heights) or np.ptp(heights) < GATE * network.noise):
+        known = network.known.copy()
+        known[unknown, 2] = np.median(heights) if len(heights) else 0.0
+        flats = search(replace(network, known=known), rng)
+        excess = network.cost(flats[0]) - network.cost(found[0]) - chi2.ppf(0.99, freed)
+        if excess < 0:
+            return flats[0], rivals_of(flats), True
+        if excess < GATE**2:  # flat, if one more distance is wrong
+            rivals.append(flats[0])
+    return found[0], rivals, False
 
 
 def _upright(
@@ -272,8 +280,7 @@ def _allow_for_rivals(
     """Refuse if quite another shape fits as well. If one is near, widen `sigmas` to cover it."""
     doubt = np.zeros_like(sigmas)
     for rival in rivals:
-        if network.cost(rival) < network.cost(positions) + _RIVAL_COST:
-            doubt = np.maximum(doubt, np.abs(_overlay(rival, positions) - positions))
+        doubt = np.maximum(doubt, np.abs(_overlay(rival, positions) - positions))
     shifts = np.linalg.norm(doubt, axis=1)
     torn = shifts > np.maximum(GATE * np.linalg.norm(sigmas, axis=1), 0.5 * shifts.max())
     if torn.any():
