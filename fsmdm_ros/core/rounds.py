@@ -53,8 +53,8 @@ class ReportRound:
 
     def close(self) -> tuple[Array, Array, Array]:
         """Return each report's sensor, the round that the sensor had seen, and the reports."""
-        origins = np.array(self._origins).reshape(-1, 2)
-        table = np.array(self._values).reshape(-1, REPORT_COLUMNS)
+        origins = np.array(self._origins, int).reshape(-1, 2)
+        table = np.array(self._values, float).reshape(-1, REPORT_COLUMNS)
         self._past.append(set(self.stamps))
         self._open()
         return origins[:, 0], origins[:, 1], table

@@ -116,26 +116,26 @@ class Server:
         self._forget_broadcasts(now)
         seen[seen <= self.round - len(self._broadcasts)] = 0
 
-        # However often a sensor speaks, it has one say in a round, and two in a period.
-        rows_by_tag: dict[int, dict[int, int]] = collections.defaultdict(dict)
-        for row, (number, sensor) in enumerate(
-            zip(table[:, 0].tolist(), sensors.tolist(), strict=True)
-        ):
-            if timely[row]:
-                rows_by_tag[number][sensor] = row
-        changed = []
-        for number, by_sensor in rows_by_tag.items():
-            if (tag := self.tags.get(number)) is None:
-                self.roster.blame_rows(by_sensor, UNLISTED_TAG, now)
-                continue
-            rows = np.array(list(by_sensor.values()))
-            since = table[rows, 1] - tag.estimator.heard[sensors[rows]]
-            if len(rows := rows[since > self._timeline.period / 2]):
-                tag.take_reports(sensors[rows], seen[rows], table[rows], self.round + 1, now)
-                changed.append(tag)
+        chosen = self._choose_rows(sensors, table, timely, now)
+        for tag, rows in chosen.items():
+            tag.take_reports(sensors[rows], seen[rows], table[rows], self.round + 1, now)
         if not self._probes.probes:
             self._ask(now)
-        return self._fixes(changed, now)
+        return self._fixes([*chosen], now)
+
+    def _choose_rows(
+        self, sensors: Array, table: Array, timely: list[bool], now: float
+    ) -> dict[Tag, Array]:
+        """However often a sensor speaks, it has one say a tag in a round, and two in a period."""
+        spacing = self._timeline.period / 2
+        chosen: dict[Tag, dict[int, int]] = collections.defaultdict(dict)
+        columns = sensors.tolist(), table[:, 0].tolist(), table[:, 1].tolist(), timely
+        for row, (sensor, number, stamp, on_time) in enumerate(zip(*columns, strict=True)):
+            if (tag := self.tags.get(number)) is None:
+                self.roster.blame_rows([sensor], UNLISTED_TAG, now)
+            elif on_time and stamp - tag.estimator.heard.item(sensor) > spacing:
+                chosen[tag][sensor] = row
+        return {tag: np.array([*rows.values()]) for tag, rows in chosen.items()}
 
     def _check_clocks(self, sensors: Array, stamps: Array, now: float) -> list[bool]:
         """Which stamps agree with the majority's. Starts over if the majority has stepped back."""

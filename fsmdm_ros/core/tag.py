@@ -44,17 +44,18 @@ class Tag:
         usable = seen > 0
         if estimator.motion is not None:
             usable &= (table[:, 2] != NO_ESTIMATE) & (seen >= self._beacon_rounds[0])
-        self._roster.used[sensors[usable]] = now
-        if estimator.motion is None or not usable.any():
+        used = sensors[usable]
+        self._roster.used[used] = now
+        if estimator.motion is None or not len(used):
             estimator.notice(sensors, table[:, 1])
             estimator.review()
             return
-        sensors, table = sensors[usable], table[usable]
-        estimator.absorb(Reports(sensors, table[:, 1], table[:, 3:], table[:, 2] == ON_SPHERE))
+        table = table[usable]
+        estimator.absorb(Reports(used, table[:, 1], table[:, 3:], table[:, 2] == ON_SPHERE))
         estimator.review()
         self._beacon_rounds.append(next_round)
         if not estimator.reason:
-            self._roster.grade(sensors, estimator.inliers[sensors])
+            self._roster.grade(used, estimator.inliers[used])
 
     def take_answers(
         self, answers: Answers | None, latest: float, next_round: int, now: float
@@ -92,7 +93,7 @@ class Tag:
         if estimator.reason:
             return None
         fix = estimator.fix()
-        if not math.hypot(*fix.position.tolist(), fix.covariance.sum()) < _ABSURD:
+        if not math.hypot(*fix.position.tolist(), *fix.covariance.ravel().tolist()) < _ABSURD:
             self.reset()  # sensors would refuse its beacons, so nothing else could end this track
             return None
         age = estimator.stamp - fix.time + now - self.heard

@@ -23,7 +23,10 @@ class Alarm:
             self._timer.timer_period_ns = int(max(due - time.monotonic(), _SOONEST) * 1e9)
             self._timer.reset()
 
-    def _ring(self) -> None:
+    def cancel(self) -> None:
         self._due = math.inf
         self._timer.cancel()
+
+    def _ring(self) -> None:
+        self.cancel()
         self._callback()

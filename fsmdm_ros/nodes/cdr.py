@@ -15,6 +15,7 @@ from fsmdm_ros.core.limits import MAX_ANCHORS
 _LITTLE_ENDIAN = b"\x00\x01"  # with two bytes of options, it heads a message; alignment follows it
 _LABELLED = struct.Struct("<4xII")  # dimensions, and the length of the first one's label
 _SIZES = struct.Struct("<IIII")  # its size and stride, data_offset, and the length of data
+_LONGEST_HEAD = 1024  # bytes, of those that are cached
 _STAMPED = struct.Struct("<4xiII")  # sec, nanosec, and the length of frame_id
 _READING = struct.Struct("<4xfff")  # after field_of_view: min_range, max_range, range
 
@@ -39,14 +40,20 @@ def unpack_array(message: Any) -> tuple[str, tuple[float, ...]]:
     """The first dimension's label and the values of a `Float64MultiArray`, raw or not."""
     if isinstance(message, bytes):
         dimensions, length = _LABELLED.unpack_from(message)
-        if message.startswith(_LITTLE_ENDIAN) and dimensions == 1:
-            sizes = _LABELLED.size + _align(length, 4)
-            count = _SIZES.unpack_from(message, sizes)[-1]
+        if message.startswith(_LITTLE_ENDIAN) and dimensions == 1 and length < _LONGEST_HEAD:
             start = _LABELLED.size + _align(length, 8) + _SIZES.size
-            label = message[_LABELLED.size : _LABELLED.size + length - 1].decode(errors="replace")
-            return label, struct.unpack_from(f"<{count}d", message, start) if count else ()
+            label, body = _read_head(message[:start])
+            return label, body.unpack_from(message, start) if body.size else ()
         message = _deserialize(message, "std_msgs", "Float64MultiArray")
     return message.layout.dim[0].label if message.layout.dim else "", tuple(message.data)
+
+
+@functools.lru_cache(maxsize=2 * MAX_ANCHORS)  # a sender's heads hardly ever differ
+def _read_head(head: bytes) -> tuple[str, struct.Struct]:
+    length = _LABELLED.unpack_from(head)[1]
+    count = _SIZES.unpack_from(head, _LABELLED.size + _align(length, 4))[-1]
+    label = head[_LABELLED.size : _LABELLED.size + length - 1].decode(errors="replace")
+    return label, struct.Struct(f"<{count}d")
 
 
 def unpack_range(message: bytes) -> tuple[float, float, float, float]:

@@ -76,5 +76,7 @@ class SensorNode(BaseNode):
     def _send(self, message: LocalMessage | None) -> None:
         if message:
             self._publisher.publish(wire.encode_local(message))
+            if self._alarm:
+                self._alarm.cancel()
         if self._alarm:
             self._alarm.no_later_than(self._sensor.deadline)

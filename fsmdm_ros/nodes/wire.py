@@ -34,7 +34,9 @@ NAMELESS = "(no id)"
 
 _LARGEST = 2.0**48  # for the norm of a message: room for its keys and stamps, but not to overflow
 _MOST_BYTES = 8 * MAX_MESSAGE_VALUES + 1024
-_LOCAL_HEADER = 12 + len(DROP_REASONS)
+_DROPPED = 10  # where the parts of a local message begin
+_COUNTS = _DROPPED + len(DROP_REASONS)
+_LOCAL_HEADER = _COUNTS + 2
 _GLOBAL_HEADER = 7
 _BEACON = 9
 _PROBE_HEADER = 13
@@ -65,37 +67,28 @@ def encode_local(message: LocalMessage) -> bytes:
 def decode_local(packed: Any) -> LocalMessage:
     """`packed` is a `Float64MultiArray`, raw or not."""
     name, values = _open(packed, _LOCAL_HEADER)
-    end = _LOCAL_HEADER + _count(values[_LOCAL_HEADER - 2]) * REPORT_COLUMNS
+    _, incarnation, sequence, session, seen, step, contested, x, y, z = values[:_DROPPED]
+    report_count, answer_count = values[_COUNTS:_LOCAL_HEADER]
+    end = _LOCAL_HEADER + _count(report_count) * REPORT_COLUMNS
     reports = list(values[_LOCAL_HEADER:end])
-    stamps = reports[1::REPORT_COLUMNS]
-    answers = {}
-    for _ in range(_count(values[_LOCAL_HEADER - 1])):
-        tag, stamp, penalty, count = _take(values, end, _ANSWER_HEADER)
-        proposals = _points(values, end + _ANSWER_HEADER, count)
-        if penalty <= 0:
-            raise WireError(_ABSURD)
-        answers[int(tag)] = Answer(stamp, penalty, proposals)
-        stamps.append(stamp)
-        end += _ANSWER_HEADER + proposals.size
+    answers, end = _decode_answers(values, end, answer_count) if answer_count else ({}, end)
     if end != len(values) or not _presentable(name):
         raise WireError(_MISSHAPEN)
-    anchor = values[7:10]
-    if max(map(abs, anchor)) > MAX_COORDINATE or (
-        stamps and not 0 <= min(stamps) <= max(stamps) < MAX_STAMP
-    ):
+    if abs(x) > MAX_COORDINATE or abs(y) > MAX_COORDINATE or abs(z) > MAX_COORDINATE:
         raise WireError(_ABSURD)
-    incarnation, sequence, session, seen, step = map(int, values[1:6])
-    contested, dropped = bool(values[6]), values[10 : _LOCAL_HEADER - 2]
+    for stamp in reports[1::REPORT_COLUMNS]:
+        if not 0 <= stamp < MAX_STAMP:
+            raise WireError(_ABSURD)
     return LocalMessage(
         name,
-        incarnation,
-        sequence,
-        session,
-        seen,
-        step,
-        contested,
-        anchor,
-        dropped,
+        int(incarnation),
+        int(sequence),
+        int(session),
+        int(seen),
+        int(step),
+        contested != 0,
+        (x, y, z),
+        values[_DROPPED:_COUNTS],
         reports,
         answers,
     )
@@ -145,6 +138,19 @@ def sender(packed: Any) -> str:
     except (struct.error, RuntimeError):
         return NAMELESS
     return name if _presentable(name) else NAMELESS
+
+
+def _decode_answers(values: Values, end: int, count: float) -> tuple[dict[int, Answer], int]:
+    """The answers that follow `end`, and where they end."""
+    answers = {}
+    for _ in range(_count(count)):
+        tag, stamp, penalty, size = _take(values, end, _ANSWER_HEADER)
+        proposals = _points(values, end + _ANSWER_HEADER, size)
+        if penalty <= 0 or not 0 <= stamp < MAX_STAMP:
+            raise WireError(_ABSURD)
+        answers[int(tag)] = Answer(stamp, penalty, proposals)
+        end += _ANSWER_HEADER + proposals.size
+    return answers, end
 
 
 def _decode_probe(values: Values, start: int) -> tuple[int, Probe]:
