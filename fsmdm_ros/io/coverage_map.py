@@ -21,7 +21,7 @@ def write_coverage_map(
     now, floor = coverage.now, coverage.now.points.reshape(*coverage.shape, 3)
     no_fix = np.where(np.isnan(now.horizontal), np.nan, 0)
     aspect = float(np.clip(coverage.shape[0] / coverage.shape[1], 0.3, 1.5))
-    figure = Figure(figsize=(12, 3 * (4.6 * aspect + 0.8)), constrained_layout=True)
+    figure = Figure(figsize=(12, 3 * (4.6 * aspect + 1.1)), constrained_layout=True)
     figure.suptitle(
         f"One fix at z = {settings.height:g} m with {settings.range_noise:g} m of range noise. "
         "Grey: no fix."
@@ -43,7 +43,7 @@ def write_coverage_map(
     ):
         # A few hopeless cells would otherwise take the whole colour scale.
         top = np.nanpercentile(values, 98) or np.nanmax(values) or 1.0
-        paint(axes, title, floor, values, cmap=colours, vmin=np.nanmin(values), vmax=top)
+        paint(axes, title, floor, values, cmap=colours, vmin=0, vmax=top)
     for axes, title, counts in (
         (panels[3], "Bad anchors it can bear", now.bearable + no_fix),
         (panels[4], "Anchors in range", now.heard),

@@ -3,6 +3,7 @@
 import warnings
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
@@ -21,14 +22,15 @@ def draw_floor(axes: Axes, anchors: Anchors) -> None:
     """Make `axes` a plan of the site, with its anchors."""
     x, y = anchors.positions[:, :2].T
     axes.scatter(x, y, 50, "black", marker="^", edgecolors="white", zorder=3, label="anchors")
-    labels: dict[tuple[float, ...], list[str]] = {}  # anchors on one pole share a label
-    for name, position in zip(anchors.ids, anchors.positions[:, :2].round(1), strict=True):
-        labels.setdefault(tuple(position), []).append(plain(name))
+    labels: dict[int, list[str]] = {}  # anchors on one pole share a label
+    gaps = np.hypot(x - x[:, None], y - y[:, None])
+    for name, first in zip(anchors.ids, (gaps <= 0.02 * gaps.max()).argmax(axis=1), strict=True):
+        labels.setdefault(first, []).append(plain(name))
     halo = [withStroke(linewidth=2.5, foreground="white")]
-    for spot, names in labels.items() if len(labels) <= _MOST_LABELS else ():
+    for first, names in labels.items() if len(labels) <= _MOST_LABELS else ():
         axes.annotate(
             ", ".join(names),
-            (spot[0], spot[1]),
+            (x[first], y[first]),
             (0, 6),
             textcoords="offset points",
             ha="center",
