@@ -9,6 +9,7 @@ import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from geometry_msgs.msg import PoseStamped
 from std_msgs.msg import Float64MultiArray
+from std_srvs.srv import Trigger
 
 from fsmdm_ros.core.messages import key
 from fsmdm_ros.core.records import SINGLE_TAG
@@ -55,7 +56,10 @@ class Observer(BaseNode):
         self.began = time.time()  # the stamp of the simulation's time 0
         self.poses: list[tuple[float, float, list[float]]] = []  # arrival, stamp, position
         self.statuses: dict[str, DiagnosticStatus] = {}
+        self.ever_named: set[str] = set()
+        self._reported = 0.0  # the stamp of those statuses
         self._inliers: set[float] = set()
+        self._reset = self.create_client(Trigger, "reset")
         self.subscribe(PoseStamped, "pose", self._on_pose, reliable(100))
         self.subscribe(DiagnosticArray, "/diagnostics", self._on_diagnostics, reliable())
         self.subscribe(
@@ -83,6 +87,22 @@ class Observer(BaseNode):
         """Until each of them has been an inlier of a fix."""
         self._inliers.clear()
         return self.until(lambda: self._inliers >= set(map(key, anchors)), patience)
+
+    def connections(self) -> dict[str, float]:
+        """By anchor, since when the server has had its reports, by the next diagnostics."""
+        asked = time.time()
+        self.until(lambda: self._reported > asked)
+        return {
+            name.removeprefix("anchor "): self._reported - float(pair.value)
+            for name, status in self.statuses.items()
+            for pair in status.values
+            if pair.key == "reporting for (s)"
+        }
+
+    def reset_server(self) -> None:
+        self.until(self._reset.service_is_ready)
+        if self.until(self._reset.call_async(Trigger.Request()).done) == math.inf:
+            raise RuntimeError("the server did not answer its reset service")
 
     def publishers_of(self, topic: str) -> set[bytes]:
         found = self.get_publishers_info_by_topic(f"/fsmdm/{topic}")
@@ -116,7 +136,9 @@ class Observer(BaseNode):
         self.poses.append((time.time(), to_seconds(pose.header.stamp), [at.x, at.y, at.z]))
 
     def _on_diagnostics(self, report: DiagnosticArray) -> None:
+        self._reported = to_seconds(report.header.stamp)
         self.statuses = {status.hardware_id: status for status in report.status}
+        self.ever_named |= self.named()
 
     def _on_global(self, packed: bytes) -> None:
         self._inliers.update(wire.decode_global(packed).verdicts.get(key(SINGLE_TAG), ()))

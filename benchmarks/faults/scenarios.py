@@ -15,7 +15,7 @@ from benchmarks.faults.lies import LIES
 from benchmarks.faults.observer import Window
 from fsmdm_ros.core import health
 from fsmdm_ros.core.exchange import RANGE_LIFETIME
-from fsmdm_ros.core.geometry import TOO_FEW
+from fsmdm_ros.core.geometry import TOO_FEW, anchors_needed
 from fsmdm_ros.nodes import wire
 
 
@@ -81,14 +81,12 @@ def restarts(site: Deployment) -> Rows:
     observer.wait(2)
     found, used = _restart(site, "server")
     yield Row("The server starts after the sensors", _recovery(found, used), used <= 2)
-    found, used = _arrival(
-        site, wire.LOCAL_TOPIC, lambda: site.start("c", name="new", only=[new]), [new]
-    )
+    observer.until_in_use([*site.groups["a"], *site.groups["b"], *old])
+    found, used = _arrival(site, lambda: site.start("c", name="new", only=[new]), [new])
     yield Row("A new anchor appears", _recovery(found, used), used <= 2)
 
     start = time.time()
     found, used = _restart(site, "server")
-    observer.wait(1)
     window = observer.since(start)
     text = f"{_recovery(found, used)}; worst error {window.worst:.2f} m"
     yield Row("The server is killed and restarted", text, used <= 2 and _sound(window))
@@ -127,21 +125,24 @@ def liars(site: Deployment) -> Rows:
     site.stop("c")
     site.start("c", only=honest)
     for lie in LIES[: LIES.index("a false session") + 1]:
-        # A server that has never met them, and so has to find the tag among the lies.
-        site.stop("server")
-        site.radios("c", anchors=honest, lies=dict.fromkeys(lying, lie))
-        observer.wait(0.2)
-        observer.statuses, start = {}, time.time()
+        site.stop("server")  # so that it holds nothing against them from the last row
+        site.radios("c", anchors=honest)
+        observer.wait(0.2)  # for its last messages to arrive
         site.start("server")
-        first = observer.until_pose(20)
-        named = observer.until(lambda: observer.named() == set(lying), 20)
-        observer.wait(max(2 - named, 0))
-        window = observer.since(start + min(first, 20) - 0.02)
+        observer.until_pose(20)
+        observer.until_in_use([*site.groups["a"], *site.groups["b"], *honest])
+        observer.ever_named.clear()
+        start = time.time()
+        site.radios("c", anchors=honest, lies=dict.fromkeys(lying, lie))
+        named = observer.until(lambda: observer.ever_named >= set(lying), 30)
+        observer.reset_server()
+        observer.wait(1)
+        window, again = observer.since(start), observer.until_pose(1)
         yield Row(
             f"4 of 21 sensors lie: {lie}",
             f"{window.rate:.1f} poses a second, worst error {window.worst:.2f} m; "
-            f"named {named:.1f} s after the first pose",
-            _sound(window) and named < math.inf,
+            f"named after {named:.1f} s",
+            _sound(window) and observer.ever_named == set(lying) and window.gap + again < 1,
         )
     site.radios("c")
     site.stop("c")
@@ -221,18 +222,19 @@ def _restart(site: Deployment, host: str) -> tuple[float, float]:
     if host in site.processes:
         site.kill(host)
         site.observer.wait(0.2 if host == "server" else RANGE_LIFETIME)  # until it is out of use
-    topic = wire.GLOBAL_TOPIC if host == "server" else wire.LOCAL_TOPIC
-    return _arrival(site, topic, lambda: site.start(host), site.groups.get(host))
+    return _arrival(site, lambda: site.start(host), site.groups.get(host))
 
 
 def _arrival(
-    site: Deployment, topic: str, start: Callable[[], object], anchors: list[str] | None
+    site: Deployment, start: Callable[[], object], anchors: list[str] | None
 ) -> tuple[float, float]:
-    """Seconds until a new publisher is seen, and from then until `anchors` are used, or a pose."""
-    observer, known = site.observer, site.observer.publishers_of(topic)
+    """Seconds until the server hears `anchors`, or enough for a fix, and then until they work."""
+    observer, began = site.observer, time.time()
     start()
-    found = observer.until(lambda: observer.publishers_of(topic) - known, 40)
-    return found, observer.until_in_use(anchors, 40) if anchors else observer.until_pose(40)
+    working = observer.until_in_use(anchors, 40) if anchors else observer.until_pose(40)
+    heard = [then for name, then in observer.connections().items() if name in (anchors or [name])]
+    found = max(sorted(heard)[: anchors_needed(None)], default=began) - began
+    return found, working - found
 
 
 def _recovery(found: float, used: float) -> str:

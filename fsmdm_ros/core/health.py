@@ -85,6 +85,8 @@ def anchor_healths(roster: Roster, now: float) -> dict[str, Health]:
             "share of outliers": f"{roster.outlier_shares[member.slot]:.2f}",
             "dropped": describe_drops(drops) or "none",
         }
+        if now - member.reported <= RANGE_LIFETIME:
+            values["reporting for (s)"] = f"{now - member.resumed:.2f}"
         # On a large site, most anchors are out of range at any time.
         healths[member.name] = Health(OK if message in (IN_USE, SILENT) else WARN, message, values)
     return healths
