@@ -122,6 +122,9 @@ def ablation_jobs(scope: Scope) -> Jobs:
             jobs[label, case] = job(cold.robust, radio, scope.trials, mechanisms)
         for case, function in ("moving", streams.in_simulation), ("jump", streams.recovery):
             jobs[label, case] = job(function, scope.runs, "robust", mechanisms)
+        jobs[label, "misled"] = job(
+            streams.recovery, scope.runs, "robust", mechanisms, streams.misled
+        )
         for (_, name), each in recording_jobs(scope, ["robust"], mechanisms).items():
             jobs[label, name] = each
     return jobs
@@ -135,14 +138,17 @@ def write_ablation(results: Results, scope: Scope) -> str:
             f"{results[label, 0.3].missed:.1%}, {results[label, 0.5].missed:.1%}",
             metres(results[label, "cauchy"].rmse),
             metres(results[label, "moving"].rmse(3)),
-            seconds(results[label, "jump"]),
+            f"{seconds(results[label, 'jump'])}, {seconds(results[label, 'misled'])}",
             f"{geometric_mean(ratios(results, label)):.3f}, {max(ratios(results, label)):.2f}",
             f"{min(results[label, name].coverage for name in RECORDINGS):.3f}",
         ]
         for label in dict.fromkeys(label for label, _ in results)
     ]
     header = ["Turned off", "Median at 30%", "Missed at 30%, 50%", "Cauchy RMSE", "Tracking RMSE"]
-    return table([*header, "Recovery", "Recordings: mean ratio, worst", "Least coverage"], rows)
+    return table(
+        [*header, "Recovery: jump, wrong lock", "Recordings: mean ratio, worst", "Least coverage"],
+        rows,
+    )
 
 
 def seconds(recovery: float) -> str:

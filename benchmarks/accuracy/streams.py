@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -123,6 +124,18 @@ def jumping(seed: int) -> Case:
     return Case(simulation.anchors, *to_recording(epochs))
 
 
+def misled(seed: int) -> Case:
+    """A wrong lock: until `JUMP_TIME` only coplanar anchors answer, and the tag is above them."""
+    rng = np.random.default_rng(seed)
+    positions = rng.uniform(-10, 10, (12, 3))
+    positions[:, 2] = [0.0] * 8 + [-3.0] * 4
+    anchors = Anchors.uncalibrated(tuple(map(str, range(12))), positions)
+    simulation = Simulation(SceneSettings(seed=seed), anchors=anchors, height=3.0)
+    log, truth = to_recording(simulation.run(JUMP_DURATION))
+    heard = (log.anchors < 8) | (log.times >= JUMP_TIME)
+    return Case(anchors, RangeLog(log.times[heard], log.anchors[heard], log.ranges[heard]), truth)
+
+
 def score(case: Case, method: str, mechanisms: Mechanisms = EVERY_MECHANISM) -> Score:
     """`method` is robust, smoothed, scipy, or ekf: the best of its grid on this very case."""
     if method == "scipy":
@@ -146,11 +159,13 @@ def in_simulation(runs: int, method: str, mechanisms: Mechanisms) -> Score:
     return Score.pooled([score(case, method, mechanisms) for case in cases])
 
 
-def recovery(runs: int, method: str, mechanisms: Mechanisms) -> float:
-    """The longest time, over the runs, from the jump to the first fix within `RECOVERED`."""
+def recovery(
+    runs: int, method: str, mechanisms: Mechanisms, upset: Callable[[int], Case] = jumping
+) -> float:
+    """The longest time, over the runs, from the upset to the first fix within `RECOVERED`."""
     longest = 0.0
     for run in range(runs):
-        case = jumping(SEED + run)
+        case = upset(SEED + run)
         if method == "scipy":
             track = scipy_track(*case.for_peers)
         elif method == "ekf":

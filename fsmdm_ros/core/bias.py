@@ -40,12 +40,6 @@ class Biases:
         self._rows, self._opened, self._place = [], stamp, None
         self.covariance = covariance
 
-    def shift(self, offset: float) -> None:
-        """Take a search's word that the offset is larger by this much."""
-        if offset:
-            self.offset = self._estimate = self.offset + offset
-            self._information = self._range_noise**-2
-
     def add(self, sensors: Array, directions: Array, weights: Array, residuals: Array) -> None:
         self._rows.append((sensors, directions, weights, residuals))
 

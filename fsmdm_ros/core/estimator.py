@@ -80,12 +80,12 @@ class TagEstimator:
 
     def absorb(self, reports: Reports) -> None:
         assert self._track
+        last = self.stamp
         self.notice(reports.sensors, reports.stamps)
         self._rounds += 1
-        gap = self.stamp - self._track.motion.stamp
-        blind = gap > RANGE_LIFETIME or self.reason
-        # A new lock always gets its chance, or a slow network would never get past the search.
-        if blind and self._track.updates and not self._track.survives_until(self.stamp):
+        # A gap in the ranges, not in the track: a slow search leaves one of those every time.
+        blind = self.stamp - last > RANGE_LIFETIME or self.reason
+        if blind and not self._track.survives_until(self.stamp):
             self._track = None
             self._verdict = Verdict.none(self.stamp, SEARCHING)
         else:

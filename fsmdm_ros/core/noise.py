@@ -27,7 +27,7 @@ _SITES = np.array(
         [0.40, 0.020, 0.005, 0.270, 0.190, 0.095, 0.020],  # mostly blocked paths
     ]
 )
-SITE_PRIOR = np.array([0.3, 0.2, 0.1, 0.1, 0.2, 0.1])
+SITE_PRIOR = np.array([0.25, 0.15, 0.1, 0.2, 0.2, 0.1])
 
 
 def site_shares(blocked_paths: bool) -> Array:

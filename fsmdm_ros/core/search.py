@@ -24,7 +24,7 @@ Conversation: TypeAlias = Generator[Probe, Answers, Verdict]
 _Stage: TypeAlias = Generator[Probe, Answers, Array]
 
 DEFAULT_ROUNDS = 40
-CANDIDATES = 48  # as many as keep an answer within one Ethernet frame
+CANDIDATES = 44  # as many as keep an answer within one Ethernet frame
 _FINALISTS = 4
 _WAVE = 13  # rounds: one to scatter, two to judge, and the rest to agree and to narrow
 _AGREEING = 0.4  # FSMDM's share of that rest

@@ -47,10 +47,8 @@ class Follower:
             self._mechanisms.motion_bank,
         )
         self.links.relocate()
-        self.biases.shift(verdict.offset)
         self.biases.relocate(verdict.stamp, verdict.covariance * self.links.persistence)
         self.covariance = verdict.covariance
-        self.updates = 0
         self._layout = layout
         self._span = noise.gross_span(layout.radius, self._settings.range_noise)
         # Anchors flatter than the noise can never tell the track that it has crossed their plane.
@@ -77,7 +75,6 @@ class Follower:
     def absorb(self, reports: Reports) -> tuple[Array, Array]:
         """Use each range once, at its own stamp. Returns which are inliers, and which not gross."""
         motion = self.motion
-        self.updates += 1
         motion.predict(float(reports.stamps.max()))
         lags = (reports.stamps - motion.stamp)[:, None]
         points = self.position + lags * motion.mean[VELOCITY]
