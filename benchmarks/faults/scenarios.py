@@ -234,7 +234,7 @@ def _arrival(
     working = observer.until_in_use(anchors, 40) if anchors else observer.until_pose(40)
     heard = [then for name, then in observer.connections().items() if name in (anchors or [name])]
     found = max(sorted(heard)[: anchors_needed(None)], default=began) - began
-    return found, working - found
+    return found, max(working - found, 0.0)
 
 
 def _recovery(found: float, used: float) -> str:

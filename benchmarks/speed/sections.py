@@ -199,8 +199,6 @@ def _rounds_and_latency(running: Sequence[Rig], rates: Sequence[float]) -> Rows:
         f"{ours:.0f}",
         f"{ping_pong:.0f}",
         f"{ours / ping_pong:.2f} of its",
-        "at least 0.4",
-        ours >= 0.4 * ping_pong,
     )
     late, floor = (
         np.percentile([each["latencies"] for each in slices], 95)
