@@ -14,6 +14,7 @@ GOOD, GROSS = 0, -1
 # The kinds, in order: good, two of scatter, three of blocked paths, gross.
 _MEANS = np.array([0.0, 0.0, 0.0, 2.2, 7.0, 18.0, 0.0])
 _VARIANCES = np.array([1.0, 3.0, 10.0, 1.8, 4.0, 12.0, np.inf]) ** 2
+BLOCKED = _MEANS > 0
 TRUSTED = np.array([1.0, 1.0, 0.0, 1.0, 0.0, 0.0, 0.0])  # the kinds that count as inliers
 
 # Typical sites, as the shares of those kinds, and how plausible each is before any evidence.
@@ -34,9 +35,8 @@ def site_shares(blocked_paths: bool) -> Array:
     """The typical sites `(sites, kinds)`. Unless modelled, blocked paths pass for other kinds."""
     if blocked_paths:
         return _SITES
-    blocked = _MEANS > 0
-    shares = np.where(blocked, 0.0, _SITES)
-    shares[:, [1, 2, GROSS]] += _SITES[:, blocked]
+    shares = np.where(BLOCKED, 0.0, _SITES)
+    shares[:, [1, 2, GROSS]] += _SITES[:, BLOCKED]
     return shares
 
 

@@ -45,18 +45,20 @@ class Regimes:
         sites = noise.site_shares(mechanisms.blocked_paths)
         self.scales = np.repeat(scales * range_noise, len(sites))
         self.shares = np.tile(sites.T, len(scales))
+        self._lopsided = (noise.BLOCKED @ self.shares > 0.1)[:, None]
         self.span = noise.gross_span(layout.radius, range_noise)
         self._log_prior = np.log(np.outer(prior, noise.SITE_PRIOR)).ravel()
 
     def fit(self, planes: Planes) -> Fit:
-        """One step of expectation-maximisation. With more, each regime strays to its own peak."""
+        """Expectation-maximisation, cut short: run on, each regime strays to its own peak."""
         layout, rows = self._layout, planes.directions * self._free
         outers = (rows[..., None] * rows[..., None, :]).reshape(len(rows), -1, 9)
         # Where the ranges say nothing, a point is known to about its distance from the anchors.
         away = planes.points - layout.centre
         extent = (layout.radius**2 + dot(away, away))[:, None]
 
-        def explain(residuals: Array) -> noise.Explanation:
+        def explain(shifts: Array) -> noise.Explanation:
+            residuals = planes.residuals[:, None] - shifts @ rows.swapaxes(1, 2)
             scales, shares = self.scales[:, None], self.shares[:, None, :, None]
             return noise.explain(residuals, planes.blur, scales, shares, self.span)
 
@@ -68,10 +70,13 @@ class Regimes:
                 matrix += np.sqrt(bends[..., None] / 2) * np.outer(layout.normal, layout.normal)
             return matrix + np.eye(3) / extent[..., None, None]
 
-        account = explain(np.repeat(planes.residuals[:, None], len(self.scales), axis=1))
-        slope = (account.force @ rows)[..., None]
-        shifts = np.linalg.solve(curvature(account.stiffness), slope)[..., 0]
-        account = explain(planes.residuals[:, None] - shifts @ rows.swapaxes(1, 2))
+        shifts = np.zeros((len(rows), len(self.scales), 3))
+        # The points come from a symmetric loss, so lopsided regimes have further to go.
+        for moving in (1.0, self._lopsided):
+            account = explain(shifts)
+            slope = (account.force @ rows)[..., None]
+            shifts += moving * np.linalg.solve(curvature(account.stiffness), slope)[..., 0]
+        account = explain(shifts)
         weights = account.stiffness
 
         # The share of the prior's volume that survives, in a prior that thins out with distance.
