@@ -49,7 +49,7 @@ class Sensor:
         self._solvers = {
             tag: LocalSolver(np.array([self._position])) for tag in self._keys.values()
         }
-        self._stamps = dict.fromkeys(self._solvers, -math.inf)
+        self._latest = dict.fromkeys(self._solvers, (-math.inf, 0.0))  # stamp and range, by tag
         self._arrivals = dict.fromkeys(self._solvers, -math.inf)
         self._pending: dict[int, tuple[float, float]] = {}
         self._awaited: set[int] = set()
@@ -67,7 +67,9 @@ class Sensor:
         number = self._keys[tag]
         calibrated = (distance - self._offset) / self._scale
         fault = readings.fault(distance, *limits) or self._stamp_fault(number, stamp)
-        if fault := fault or readings.fault(calibrated):
+        if not fault and calibrated != distance:
+            fault = readings.fault(calibrated)
+        if fault:
             self.dropped[fault] += 1
             return self._message(now, [], {}) if now - self._sent > _COMPLAINT_PERIOD else None
 
@@ -76,10 +78,8 @@ class Sensor:
             recent = now - RANGE_LIFETIME
             self._awaited = {other for other, then in self._arrivals.items() if then > recent}
             self.deadline = now + LINGER
-        self._stamps[number] = stamp
         self._arrivals[number] = self._wanted = now
-        self._solvers[number].measure(0, stamp, calibrated)
-        self._pending[number] = stamp, calibrated
+        self._latest[number] = self._pending[number] = stamp, calibrated
         self._awaited.discard(number)
         return overdue or (None if self._awaited else self.flush(now))
 
@@ -101,7 +101,9 @@ class Sensor:
         answers, self._answered = {}, now
         for tag, probe in message.probes.items():
             if tag in self._solvers:
-                _, stamps, proposals, penalties = self._solvers[tag].answer(probe, repeated)
+                solver = self._solvers[tag]
+                solver.measure(0, *self._latest[tag])
+                _, stamps, proposals, penalties = solver.answer(probe, repeated)
                 if len(stamps):
                     answers[tag] = Answer(stamps[0], penalties[0], proposals[:, 0])
         # A new server is greeted, so that it can list anchors that are out of range too.
@@ -120,13 +122,14 @@ class Sensor:
 
     def idle(self, now: float) -> bool:
         """Whether the server is busy with tags that this anchor has long been out of range of."""
-        busy = bool(self._news.verdicts or self._news.probes)
-        return busy and self._wanted is not None and now - self._wanted > _IDLE_AFTER
+        if self._wanted is None or now - self._wanted <= _IDLE_AFTER:
+            return False
+        return bool(self._news.verdicts or self._news.probes)
 
     def _stamp_fault(self, tag: int, stamp: float) -> str | None:
         if not 0 <= stamp < MAX_STAMP:
             return readings.BAD_STAMP
-        age = self._stamps[tag] - stamp
+        age = self._latest[tag][0] - stamp
         if age == 0:
             return readings.DUPLICATE
         # Anything older still is a clock that stepped back, which the server sorts out.
@@ -136,14 +139,14 @@ class Sensor:
         self, now: float, reports: list[float], answers: dict[int, Answer]
     ) -> LocalMessage:
         self._sequence, self._sent = self._sequence + 1, now
-        session, seen, step = self._news[:3]
+        news = self._news
         return LocalMessage(
             self._name,
             self._incarnation,
             self._sequence,
-            session,
-            seen,
-            step,
+            news.session,
+            news.round,
+            news.step,
             self._server.contested(now),
             self._position,
             tuple(self.dropped.values()),

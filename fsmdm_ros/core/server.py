@@ -71,7 +71,7 @@ class Server:
 
         closed = []  # the fixes of each round that this message ends
         if message.reports and message.sequence > member.sequence:
-            closed += self._on_reports(member, message, now)
+            closed = self._on_reports(member, message, now)
         if message.answers and message.session:
             if not self._probes.add(member.slot, message.step, message.answers, now):
                 self.roster.blame(member.name, MISFIT, now)

@@ -25,7 +25,7 @@ class Tag:
         self.name, self._roster = name, roster
         self.estimator = TagEstimator(roster.positions, settings)
         self._needed = anchors_needed(settings.height)
-        self._beacon_rounds = collections.deque([0], maxlen=_BEACONS)
+        self._beacon_rounds = collections.deque([1], maxlen=_BEACONS)
         self._locks = self._retries = 0
         self.fix: Fix | None = None  # the last one published
         self.published = -math.inf  # its stamp, which no other pose may repeat
@@ -41,16 +41,17 @@ class Tag:
     ) -> None:
         """One row a sensor. `seen` is the round of the beacon that it answers, or 0 for none."""
         estimator, self.heard = self.estimator, now
-        usable = seen > 0
-        if estimator.motion is not None:
-            usable &= (table[:, 2] != NO_ESTIMATE) & (seen >= self._beacon_rounds[0])
+        if estimator.motion is None:
+            usable = seen > 0
+        else:
+            usable = (table[:, 2] != NO_ESTIMATE) & (seen >= self._beacon_rounds[0])
         used = sensors[usable]
         self._roster.used[used] = now
         if estimator.motion is None or not len(used):
             estimator.notice(sensors, table[:, 1])
             estimator.review()
             return
-        table = table[usable]
+        table = table if len(used) == len(sensors) else table[usable]
         estimator.absorb(Reports(used, table[:, 1], table[:, 3:], table[:, 2] == ON_SPHERE))
         estimator.review()
         self._beacon_rounds.append(next_round)

@@ -15,6 +15,7 @@ from fsmdm_ros.core.limits import MAX_ANCHORS
 _LITTLE_ENDIAN = b"\x00\x01"  # with two bytes of options, it heads a message; alignment follows it
 _LABELLED = struct.Struct("<4xII")  # dimensions, and the length of the first one's label
 _SIZES = struct.Struct("<IIII")  # its size and stride, data_offset, and the length of data
+_HEAD = _LABELLED.size + _SIZES.size  # all that comes before the values, but for the label
 _LONGEST_HEAD = 1024  # bytes, of those that are cached
 _STAMPED = struct.Struct("<4xiII")  # sec, nanosec, and the length of frame_id
 _READING = struct.Struct("<4xfff")  # after field_of_view: min_range, max_range, range
@@ -41,7 +42,7 @@ def unpack_array(message: Any) -> tuple[str, tuple[float, ...]]:
     if isinstance(message, bytes):
         dimensions, length = _LABELLED.unpack_from(message)
         if message.startswith(_LITTLE_ENDIAN) and dimensions == 1 and length < _LONGEST_HEAD:
-            start = _LABELLED.size + _align(length, 8) + _SIZES.size
+            start = _HEAD + length + -length % 8
             label, body = _read_head(message[:start])
             return label, body.unpack_from(message, start) if body.size else ()
         message = _deserialize(message, "std_msgs", "Float64MultiArray")

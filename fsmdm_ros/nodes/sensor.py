@@ -63,7 +63,8 @@ class SensorNode(BaseNode):
         except wire.WireError as error:
             self.warn("wire", f"ignoring a server that {error}")
             return
-        self._send(self._sensor.on_global(message, now))
+        if reply := self._sensor.on_global(message, now):
+            self._publisher.publish(wire.encode_local(reply))
         # Merely receiving a round costs about as much as taking part in it.
         if self._sensor.idle(now) and self._subscription is not None:
             self.destroy_subscription(self._subscription)

@@ -114,9 +114,9 @@ class _PosePublisher:
         self._covariance = np.diag([0.0] * 3 + [UNKNOWN_ANGLE_VARIANCE] * 3)  # a tag has no heading
 
     def publish(self, fix: Fix) -> None:
-        self._covariance[:3, :3] = fix.covariance + _LEAST_COVARIANCE
         pose = fix.time, self._frame, fix.position.tolist()
         self._plain.publish(pack_pose(*pose))
+        self._covariance[:3, :3] = fix.covariance + _LEAST_COVARIANCE
         self._full.publish(pack_pose(*pose, self._covariance.ravel().tolist()))
         if self._transforms:
             self._transforms.send(to_stamp(fix.time), self._frame, self._child, fix.position)

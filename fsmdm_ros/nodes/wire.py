@@ -56,12 +56,13 @@ class WireError(ValueError):
 
 
 def encode_local(message: LocalMessage) -> bytes:
-    counts = len(message.reports) // REPORT_COLUMNS, len(message.answers)
-    values = [VERSION, *message[1:7], *message.anchor, *message.dropped, *counts, *message.reports]
-    for tag, answer in message.answers.items():
+    name, *header, anchor, dropped, reports, answers = message
+    counts = len(reports) // REPORT_COLUMNS, len(answers)
+    values = [VERSION, *header, *anchor, *dropped, *counts, *reports]
+    for tag, answer in answers.items():
         values += tag, answer.stamp, answer.penalty, len(answer.proposals)
         values += answer.proposals.ravel().tolist()
-    return pack_array(message.sender, values)
+    return pack_array(name, values)
 
 
 def decode_local(packed: Any) -> LocalMessage:
