@@ -14,9 +14,9 @@ import numpy as np
 from tqdm import tqdm
 
 from benchmarks.accuracy.streams import recorded
-from fsmdm_ros.core.cold import locate
 from fsmdm_ros.core.errors import InputError
-from fsmdm_ros.core.offline import track_log
+from fsmdm_ros.core.offline.cold import locate
+from fsmdm_ros.core.offline.logs import track_log
 from fsmdm_ros.core.records import Anchors, Array, RangeLog
 from fsmdm_ros.core.scoring import track_errors
 from fsmdm_ros.core.settings import EstimatorSettings

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from fsmdm_ros.cli.options import default_text
-from fsmdm_ros.nodes.arguments import ARGUMENTS, parameters_of
+from fsmdm_ros.nodes.start.arguments import ARGUMENTS, parameters_of
 
 PAGE = Path(__file__).with_name("reference.md")
 MARK = "<!-- `make reference` writes everything below. -->\n"

@@ -1,6 +1,6 @@
 """A recording played through the nodes. `--show-args` lists the arguments."""
 
-from fsmdm_ros.nodes.launching import describe
+from fsmdm_ros.nodes.start.launching import describe
 
 
 def generate_launch_description():

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from benchmarks.accuracy import peers
-from fsmdm_ros.core.cold import locate_with
-from fsmdm_ros.core.paper import solve_paper
+from fsmdm_ros.core.admm.schedule import PAPER_SCHEDULE
+from fsmdm_ros.core.estimation.paper import solve_paper
+from fsmdm_ros.core.offline.cold import locate_with
 from fsmdm_ros.core.records import Array
-from fsmdm_ros.core.schedule import PAPER_SCHEDULE
 from fsmdm_ros.core.settings import EVERY_MECHANISM, EstimatorSettings, Mechanisms
 from fsmdm_ros.sim.radio import RadioSettings
 from fsmdm_ros.sim.trials import Trials, draw_trials

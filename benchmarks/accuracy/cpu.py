@@ -10,7 +10,7 @@ import fsmdm_ros
 from benchmarks.accuracy import cold, streams
 from benchmarks.accuracy.peer_trackers import scipy_track
 from benchmarks.accuracy.peers import gtsam_gnc
-from fsmdm_ros.core.offline import track_log
+from fsmdm_ros.core.offline.logs import track_log
 from fsmdm_ros.core.records import Array
 
 Turn = tuple[Callable[[], object], Callable[[], object]]

@@ -11,7 +11,7 @@ import numpy as np
 
 from benchmarks.accuracy.cold import MISS, SEED, TUNING_SEED, inside_ellipsoid
 from benchmarks.accuracy.peer_trackers import EKF_GRID, ekf_tracks, scipy_track
-from fsmdm_ros.core.offline import track_log
+from fsmdm_ros.core.offline.logs import track_log
 from fsmdm_ros.core.records import Anchors, Array, RangeLog, Track
 from fsmdm_ros.core.scoring import coverage, positions_at
 from fsmdm_ros.core.settings import EVERY_MECHANISM, EstimatorSettings, Mechanisms

@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from fsmdm_ros.core.messages import LocalMessage
+from fsmdm_ros.core.protocol.messages import LocalMessage
+from fsmdm_ros.core.protocol.sensor import Sensor
 from fsmdm_ros.core.records import SINGLE_TAG, Array
-from fsmdm_ros.core.sensor import Sensor
 from fsmdm_ros.nodes import cdr, wire
 
 _GHOST = np.array([6.0, -6.0, 3.0])  # m from the tag to where colluding liars place it

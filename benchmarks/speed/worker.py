@@ -22,7 +22,7 @@ from benchmarks.speed import echo
 from benchmarks.speed.rig import Setup
 from fsmdm_ros.core.ids import range_topic, tag_topic
 from fsmdm_ros.nodes.base import BaseNode, best_effort, reliable, to_stamp
-from fsmdm_ros.nodes.executors import make_executor
+from fsmdm_ros.nodes.start.executors import make_executor
 from fsmdm_ros.sim.stream import SceneSettings, Simulation, draw_anchors
 
 _NAMESPACE = "speed"

@@ -12,7 +12,7 @@ from fsmdm_ros.cli.logs import add_log_arguments, input_files, load_config, load
 from fsmdm_ros.cli.options import add_settings
 from fsmdm_ros.core.errors import InputError
 from fsmdm_ros.core.geometry import check_layout
-from fsmdm_ros.core.offline import LogResult, track_log
+from fsmdm_ros.core.offline.logs import LogResult, track_log
 from fsmdm_ros.core.records import Anchors, RangeLog, Track
 from fsmdm_ros.core.scoring import coverage, track_errors
 from fsmdm_ros.core.settings import EstimatorSettings

@@ -11,7 +11,7 @@ from fsmdm_ros.core.records import Anchors, RangeLog
 from fsmdm_ros.io.anchors import read_anchors
 from fsmdm_ros.io.config import read_config
 from fsmdm_ros.io.ranges import LogSettings, read_ranges
-from fsmdm_ros.nodes.arguments import config_keys
+from fsmdm_ros.nodes.start.arguments import config_keys
 
 
 def add_log_arguments(parser: argparse.ArgumentParser) -> None:

@@ -6,8 +6,8 @@ import signal
 
 from fsmdm_ros.cli.options import add_parameters, given_values
 from fsmdm_ros.core.errors import InputError
-from fsmdm_ros.nodes.arguments import ARGUMENTS, parameters_of
-from fsmdm_ros.nodes.plan import make_plan
+from fsmdm_ros.nodes.start.arguments import ARGUMENTS, parameters_of
+from fsmdm_ros.nodes.start.plan import make_plan
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -35,7 +35,7 @@ def run(args: argparse.Namespace) -> int:
 
     # Ctrl-C inside the import of an extension module would come out as a traceback.
     signal.signal(signal.SIGINT, signal.SIG_DFL)
-    from fsmdm_ros.nodes.supervisor import run_plan
+    from fsmdm_ros.nodes.start.supervisor import run_plan
 
     run_plan(plan, ["--ros-args", *args.ros_args] if args.ros_args else [])
     return 0

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from fsmdm_ros.core.offline import LogResult
+from fsmdm_ros.core.offline.logs import LogResult
 from fsmdm_ros.core.records import Anchors, RangeLog, Track
 from fsmdm_ros.core.scoring import track_errors
 from fsmdm_ros.core.settings import EstimatorSettings

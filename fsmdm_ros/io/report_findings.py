@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.stats import chi2
 
-from fsmdm_ros.core.offline import LogResult
+from fsmdm_ros.core.offline.logs import LogResult
 from fsmdm_ros.core.records import Anchors, Array, RangeLog, Track
 from fsmdm_ros.core.scoring import Errors, coverage, positions_at
 from fsmdm_ros.core.vectors import dot, norm

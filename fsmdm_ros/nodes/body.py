@@ -12,8 +12,8 @@ from std_msgs.msg import Header
 from transforms3d.euler import euler2quat
 from transforms3d.quaternions import quat2mat
 
-from fsmdm_ros.core.body import BodyPose, BodySettings
-from fsmdm_ros.core.body_tracker import BodyTracker
+from fsmdm_ros.core.body.pose import BodyPose, BodySettings
+from fsmdm_ros.core.body.tracker import BodyTracker
 from fsmdm_ros.core.errors import InputError
 from fsmdm_ros.core.ids import tag_topic
 from fsmdm_ros.core.limits import MAX_COORDINATE

@@ -5,11 +5,11 @@ from collections import Counter
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
-from fsmdm_ros.core import health
-from fsmdm_ros.core.health import Health
+from fsmdm_ros.core.protocol import health
+from fsmdm_ros.core.protocol.health import Health
+from fsmdm_ros.core.protocol.server import Server
+from fsmdm_ros.core.protocol.tag import Tag
 from fsmdm_ros.core.records import SINGLE_TAG, Fix
-from fsmdm_ros.core.server import Server
-from fsmdm_ros.core.tag import Tag
 from fsmdm_ros.nodes.base import BaseNode, reliable, to_stamp
 
 _FAR_FROM_NOW = 1.0  # s between a pose's stamp and this host's clock

@@ -11,7 +11,7 @@ import numpy as np
 from fsmdm_ros.core.records import Anchors, Array
 from fsmdm_ros.nodes.base import BaseNode
 from fsmdm_ros.nodes.settings import MonitorSettings
-from fsmdm_ros.nodes.watching import Watcher
+from fsmdm_ros.nodes.view.watching import Watcher
 
 _POSES = 20_000  # kept for the summary and the picture, over all tags
 _VERDICTS = 1500  # about as many as the picture has columns for

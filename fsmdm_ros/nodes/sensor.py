@@ -10,8 +10,8 @@ from sensor_msgs.msg import Range
 from std_msgs.msg import Float64MultiArray
 
 from fsmdm_ros.core.ids import range_topic
-from fsmdm_ros.core.messages import LocalMessage
-from fsmdm_ros.core.sensor import Sensor
+from fsmdm_ros.core.protocol.messages import LocalMessage
+from fsmdm_ros.core.protocol.sensor import Sensor
 from fsmdm_ros.nodes import wire
 from fsmdm_ros.nodes.alarm import Alarm
 from fsmdm_ros.nodes.base import BaseNode, best_effort

@@ -11,12 +11,12 @@ from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
 from std_msgs.msg import Float64MultiArray
 from std_srvs.srv import Trigger
 
-from fsmdm_ros.core.body import UNKNOWN_ANGLE_VARIANCE
+from fsmdm_ros.core.body.pose import UNKNOWN_ANGLE_VARIANCE
 from fsmdm_ros.core.geometry import flat_layout_note
 from fsmdm_ros.core.ids import tag_topic, topic_token
 from fsmdm_ros.core.limits import MAX_ANCHORS, MAX_COORDINATE
+from fsmdm_ros.core.protocol.server import Output, Server
 from fsmdm_ros.core.records import SINGLE_TAG, Fix
-from fsmdm_ros.core.server import Output, Server
 from fsmdm_ros.core.settings import EstimatorSettings, ProtocolSettings
 from fsmdm_ros.nodes import wire
 from fsmdm_ros.nodes.alarm import Alarm

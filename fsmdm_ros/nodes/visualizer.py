@@ -11,10 +11,10 @@ from visualization_msgs.msg import MarkerArray
 
 from fsmdm_ros.core.ids import tag_topic
 from fsmdm_ros.core.records import Anchors, Array
-from fsmdm_ros.nodes import markers
 from fsmdm_ros.nodes.base import BaseNode, reliable, to_point, to_stamp
 from fsmdm_ros.nodes.settings import FrameSettings
-from fsmdm_ros.nodes.watching import Watcher
+from fsmdm_ros.nodes.view import markers
+from fsmdm_ros.nodes.view.watching import Watcher
 
 _PERIOD = 0.1  # s between two frames
 _FRAMES_A_PATH = 5

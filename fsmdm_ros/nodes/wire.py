@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from fsmdm_ros.core.admm.schedule import Schedule
 from fsmdm_ros.core.errors import InputError
-from fsmdm_ros.core.exchange import Probe
+from fsmdm_ros.core.estimation.exchange import Probe
 from fsmdm_ros.core.limits import (
     MAX_COORDINATE,
     MAX_ID_LENGTH,
@@ -16,7 +17,7 @@ from fsmdm_ros.core.limits import (
     MAX_STAMP,
     MAX_TAGS,
 )
-from fsmdm_ros.core.messages import (
+from fsmdm_ros.core.protocol.messages import (
     DROP_REASONS,
     REPORT_COLUMNS,
     Answer,
@@ -24,7 +25,6 @@ from fsmdm_ros.core.messages import (
     LocalMessage,
 )
 from fsmdm_ros.core.records import Array
-from fsmdm_ros.core.schedule import Schedule
 from fsmdm_ros.nodes.cdr import pack_array, unpack_array
 
 VERSION = 1

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fsmdm_ros.core.cold import locate
 from fsmdm_ros.core.errors import InputError
 from fsmdm_ros.core.geometry import anchors_needed, check_layout, free_axes
+from fsmdm_ros.core.offline.cold import locate
 from fsmdm_ros.core.records import Anchors, Array, RangeLog, Track
 from fsmdm_ros.core.scoring import positions_at
 from fsmdm_ros.core.settings import EstimatorSettings

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from transforms3d.euler import euler2mat
 
-from fsmdm_ros.core.body import (
+from fsmdm_ros.core.body.pose import (
     ASSUMED_TILT,
     MOUNTING_NOISE,
     UNKNOWN_ANGLE_VARIANCE,

@@ -3,8 +3,8 @@ import pytest
 from transforms3d.euler import euler2mat
 
 from fsmdm_ros import Tracker
-from fsmdm_ros.core.body import BodySettings, wrap
-from fsmdm_ros.core.body_tracker import BodyTracker
+from fsmdm_ros.core.body.pose import BodySettings, wrap
+from fsmdm_ros.core.body.tracker import BodyTracker
 from fsmdm_ros.sim.stream import SceneSettings, Simulation
 
 FRONT, REAR = np.array([0.5, 0, 0.4]), np.array([-0.5, 0, 0.4])

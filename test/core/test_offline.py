@@ -3,7 +3,7 @@ import dataclasses
 import numpy as np
 import pytest
 
-from fsmdm_ros.core.offline import track_log
+from fsmdm_ros.core.offline.logs import track_log
 from fsmdm_ros.core.records import RangeLog
 from fsmdm_ros.core.scoring import coverage, track_errors
 from fsmdm_ros.core.settings import EstimatorSettings

@@ -4,7 +4,7 @@ import pytest
 from fsmdm_ros import Tracker
 from fsmdm_ros.core.errors import InputError
 from fsmdm_ros.core.geometry import TOO_FEW
-from fsmdm_ros.core.tracker import NOTHING_NEW
+from fsmdm_ros.core.offline.tracker import NOTHING_NEW
 
 norm = np.linalg.norm
 CUBE = np.random.default_rng(1).uniform(-30, 30, (21, 3))

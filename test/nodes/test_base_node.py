@@ -7,8 +7,8 @@ from std_msgs.msg import Float64
 
 from fsmdm_ros.core.errors import InputError
 from fsmdm_ros.nodes.base import BaseNode, reliable, to_seconds, to_stamp
-from fsmdm_ros.nodes.executors import make_executor
-from fsmdm_ros.nodes.history import Trail
+from fsmdm_ros.nodes.start.executors import make_executor
+from fsmdm_ros.nodes.view.history import Trail
 from fsmdm_ros.sim.radio import RadioSettings
 
 

@@ -15,7 +15,7 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from sensor_msgs.msg import Imu
 
-from fsmdm_ros.core.body import UNKNOWN_ANGLE_VARIANCE
+from fsmdm_ros.core.body.pose import UNKNOWN_ANGLE_VARIANCE
 from fsmdm_ros.core.errors import InputError
 from fsmdm_ros.nodes.base import to_seconds, to_stamp
 from fsmdm_ros.nodes.body import BodyNode

@@ -10,7 +10,7 @@ from live_graph import Probe, alive, started
 
 from fsmdm_ros.io.anchors import write_anchors
 from fsmdm_ros.io.tracks import read_track
-from fsmdm_ros.nodes.arguments import parameters_of
+from fsmdm_ros.nodes.start.arguments import parameters_of
 from fsmdm_ros.sim.stream import SceneSettings, Simulation, to_recording
 
 pytest.importorskip("launch_ros", reason="the ROS 2 wheels have no launch_ros")

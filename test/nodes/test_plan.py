@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from fsmdm_ros.core.errors import InputError
-from fsmdm_ros.nodes.arguments import ARGUMENTS
-from fsmdm_ros.nodes.plan import make_plan
+from fsmdm_ros.nodes.start.arguments import ARGUMENTS
+from fsmdm_ros.nodes.start.plan import make_plan
 
 ANCHORS = "anchor,x,y,z,offset\n007,0,0,0,0\nDW-1A,8,0,3,0.2\n0x11,8,6,0,0\n7,0,6,3,0\n"
 
@@ -145,7 +145,7 @@ def test_bad_settings_are_named(command, given, message):
 
 def test_planning_imports_no_ros_and_nothing_heavy():
     script = (
-        "import sys; from fsmdm_ros.nodes.plan import make_plan; make_plan('sim', {}); "
+        "import sys; from fsmdm_ros.nodes.start.plan import make_plan; make_plan('sim', {}); "
         "print({'rclpy', 'scipy', 'matplotlib', 'rosbags'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"

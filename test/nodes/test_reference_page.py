@@ -1,7 +1,7 @@
 import runpy
 from pathlib import Path
 
-from fsmdm_ros.nodes.arguments import config_keys
+from fsmdm_ros.nodes.start.arguments import config_keys
 
 
 def test_the_parameter_tables_are_current():

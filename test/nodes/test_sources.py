@@ -10,9 +10,9 @@ from sensor_msgs.msg import Range
 from fsmdm_ros.core.errors import InputError
 from fsmdm_ros.core.records import Anchors, RangeLog, Track
 from fsmdm_ros.nodes.base import BaseNode, reliable, to_seconds, to_stamp
-from fsmdm_ros.nodes.executors import make_executor
 from fsmdm_ros.nodes.replay import ReplayNode
 from fsmdm_ros.nodes.simulator import SimulatorNode
+from fsmdm_ros.nodes.start.executors import make_executor
 
 ANCHOR = Anchors.uncalibrated(("a",), np.zeros((1, 3)))
 TIMES = -2 + np.arange(20) / 8

@@ -9,9 +9,9 @@ from nav_msgs.msg import Path
 from transforms3d.quaternions import quat2mat
 from visualization_msgs.msg import MarkerArray
 
-from fsmdm_ros.nodes import markers
-from fsmdm_ros.nodes.plan import make_plan
-from fsmdm_ros.nodes.rviz import rviz_command
+from fsmdm_ros.nodes.start.plan import make_plan
+from fsmdm_ros.nodes.start.rviz import rviz_command
+from fsmdm_ros.nodes.view import markers
 from fsmdm_ros.nodes.visualizer import TRAIL_POINTS
 
 

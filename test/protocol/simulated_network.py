@@ -11,11 +11,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from fsmdm_ros.core import health
-from fsmdm_ros.core.sensor import Sensor
-from fsmdm_ros.core.server import HEARTBEAT, Server
+from fsmdm_ros.core.protocol import health
+from fsmdm_ros.core.protocol.sensor import Sensor
+from fsmdm_ros.core.protocol.server import HEARTBEAT, Server
+from fsmdm_ros.core.protocol.tag import FRESH
 from fsmdm_ros.core.settings import EstimatorSettings, ProtocolSettings
-from fsmdm_ros.core.tag import FRESH
 from fsmdm_ros.nodes import wire
 from fsmdm_ros.sim.radio import RadioSettings
 from fsmdm_ros.sim.stream import SceneSettings, Simulation

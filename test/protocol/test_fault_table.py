@@ -11,9 +11,9 @@ import pytest
 from simulated_network import EPOCH, Link, Site
 
 from benchmarks.faults.lies import LIES, Liar
-from fsmdm_ros.core import health
-from fsmdm_ros.core.exchange import RANGE_LIFETIME
+from fsmdm_ros.core.estimation.exchange import RANGE_LIFETIME
 from fsmdm_ros.core.geometry import TOO_FEW
+from fsmdm_ros.core.protocol import health
 from fsmdm_ros.core.settings import ProtocolSettings
 from fsmdm_ros.nodes import wire
 from fsmdm_ros.sim.radio import RadioSettings

@@ -5,7 +5,7 @@ from benchmarks.faults.hosts import ADDRESSES
 from benchmarks.speed.echo import GLOBAL, LOCAL
 from benchmarks.speed.rig import Setup, rigs
 from fsmdm_ros.io.anchors import write_anchors
-from fsmdm_ros.nodes.plan import make_plan
+from fsmdm_ros.nodes.start.plan import make_plan
 from fsmdm_ros.sim.stream import Simulation
 
 

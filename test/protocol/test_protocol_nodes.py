@@ -16,13 +16,13 @@ from sensor_msgs.msg import Range
 from std_msgs.msg import Float64MultiArray, MultiArrayDimension
 from std_srvs.srv import Trigger
 
-from fsmdm_ros.core import health
 from fsmdm_ros.core.ids import range_topic, tag_topic
+from fsmdm_ros.core.protocol import health
 from fsmdm_ros.nodes import wire
 from fsmdm_ros.nodes.base import best_effort, reliable, to_seconds, to_stamp
-from fsmdm_ros.nodes.executors import make_executor
 from fsmdm_ros.nodes.sensor import SensorNode
 from fsmdm_ros.nodes.server import ServerNode
+from fsmdm_ros.nodes.start.executors import make_executor
 
 ANCHORS = [
     (0, 0, 0),

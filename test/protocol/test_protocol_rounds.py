@@ -4,17 +4,17 @@ import numpy as np
 import pytest
 from simulated_network import Link, Site
 
-from fsmdm_ros.core import health
-from fsmdm_ros.core.exchange import Beacon, Probe
+from fsmdm_ros.core.admm.schedule import PAPER_SCHEDULE
+from fsmdm_ros.core.estimation.exchange import Beacon, Probe
+from fsmdm_ros.core.estimation.local import follow
+from fsmdm_ros.core.estimation.paper import solve_paper
 from fsmdm_ros.core.limits import MAX_ANCHORS
-from fsmdm_ros.core.local import follow
-from fsmdm_ros.core.messages import ON_SPHERE, Answer, key
-from fsmdm_ros.core.paper import solve_paper
-from fsmdm_ros.core.roster import Roster
-from fsmdm_ros.core.rounds import ProbeRound
-from fsmdm_ros.core.schedule import PAPER_SCHEDULE
-from fsmdm_ros.core.sensor import Sensor, local_estimate
-from fsmdm_ros.core.server import UNLISTED_TAG
+from fsmdm_ros.core.protocol import health
+from fsmdm_ros.core.protocol.messages import ON_SPHERE, Answer, key
+from fsmdm_ros.core.protocol.roster import Roster
+from fsmdm_ros.core.protocol.rounds import ProbeRound
+from fsmdm_ros.core.protocol.sensor import Sensor, local_estimate
+from fsmdm_ros.core.protocol.server import UNLISTED_TAG
 from fsmdm_ros.core.settings import EstimatorSettings
 from fsmdm_ros.sim.radio import RadioSettings
 

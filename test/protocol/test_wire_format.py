@@ -16,11 +16,11 @@ from sensor_msgs.msg import Range
 from simulated_network import Site
 from std_msgs.msg import Float64MultiArray, MultiArrayDimension
 
-from fsmdm_ros.core.exchange import Probe
+from fsmdm_ros.core.admm.schedule import Schedule
+from fsmdm_ros.core.estimation.exchange import Probe
+from fsmdm_ros.core.estimation.search import CANDIDATES
 from fsmdm_ros.core.limits import MAX_ANCHORS, MAX_MESSAGE_VALUES, MAX_TAGS
-from fsmdm_ros.core.messages import Answer, GlobalMessage, LocalMessage, key
-from fsmdm_ros.core.schedule import Schedule
-from fsmdm_ros.core.search import CANDIDATES
+from fsmdm_ros.core.protocol.messages import Answer, GlobalMessage, LocalMessage, key
 from fsmdm_ros.nodes import cdr, wire
 from fsmdm_ros.nodes.base import to_point, to_stamp
 

@@ -1,0 +1,1 @@
+"""Federated Smoothing ADMM as the paper defines it."""

@@ -1,0 +1,1 @@
+"""The robot's own pose, from the tags that it carries."""

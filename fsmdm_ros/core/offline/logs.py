@@ -1,0 +1,97 @@
+"""A whole range log through the estimator, grouped into rounds as the server would group it."""
+
+import itertools
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from fsmdm_ros.core.estimation import smoother
+from fsmdm_ros.core.estimation.motion import POSITION
+from fsmdm_ros.core.geometry import check_layout, flat_layout_note
+from fsmdm_ros.core.offline.arrays import usable
+from fsmdm_ros.core.offline.federation import Federation
+from fsmdm_ros.core.records import Anchors, Array, RangeLog, Track
+from fsmdm_ros.core.settings import EVERY_MECHANISM, EstimatorSettings, Mechanisms, ProtocolSettings
+
+
+@dataclass(frozen=True, eq=False)
+class LogResult:
+    track: Track  # the valid fixes
+    withheld: Counter[str]  # the others, by reason
+    notes: list[str]  # remarks to show the user once
+    rounds: float  # mean for a fix
+
+
+def track_log(
+    anchors: Anchors,
+    log: RangeLog,
+    settings: EstimatorSettings,
+    *,
+    smooth: bool = False,
+    progress: Callable[[int], object] | None = None,
+    mechanisms: Mechanisms = EVERY_MECHANISM,
+) -> LogResult:
+    check_layout(anchors.positions, settings.height)
+    federation = Federation(anchors.positions, settings, mechanisms)
+    estimator = federation.estimator
+    ranges = (log.ranges - anchors.offsets[log.anchors]) / anchors.scales[log.anchors]
+    rows = np.flatnonzero(usable(log.ranges) & usable(ranges) & _first_at_its_time(log))
+    sensors, times, ranges = log.anchors[rows], log.times[rows], ranges[rows]
+
+    fixes: dict[float, tuple[Array, Array]] = {}
+    steps: list[tuple[int, smoother.Step]] = []
+    withheld: Counter[str] = Counter()
+    rounds = epochs = 0
+    flat = False
+    for epoch in _epochs(sensors, times):
+        fix = federation.step(sensors[epoch], times[epoch], ranges[epoch])
+        rounds, epochs = rounds + fix.rounds, epochs + 1
+        if fix.valid:
+            fixes[fix.time] = fix.position, fix.covariance
+            flat = flat or estimator.takes_a_side
+        else:
+            withheld[fix.reason] += 1
+        if smooth and (motion := estimator.motion):
+            steps.append((estimator.locks, smoother.Step(motion.stamp, *motion.snapshot())))
+        if progress:
+            progress(epoch.stop - epoch.start)
+    if progress:
+        progress(len(log.times) - len(rows))
+
+    for _, unbroken in itertools.groupby(steps, key=lambda pair: pair[0]):
+        for step in smoother.smooth([step for _, step in unbroken]):
+            if step.stamp in fixes:
+                fixes[step.stamp] = step.mean[POSITION], step.covariance[POSITION, POSITION]
+    track = Track(
+        np.array(list(fixes)),
+        np.array([position for position, _ in fixes.values()]).reshape(-1, 3),
+        np.array([covariance for _, covariance in fixes.values()]).reshape(-1, 3, 3),
+    )
+    notes = [flat_layout_note(settings.side)] if flat else []
+    return LogResult(track, withheld, notes, rounds / max(epochs, 1))
+
+
+def _first_at_its_time(log: RangeLog) -> Array:
+    """False for a row that repeats an anchor and a time: a range is used once."""
+    order = np.argsort(log.anchors, kind="stable")
+    first = np.ones(len(order), bool)
+    first[order[1:]] = (np.diff(log.anchors[order]) != 0) | (np.diff(log.times[order]) != 0)
+    return first
+
+
+def _epochs(sensors: Array, times: Array) -> Iterator[slice]:
+    """Runs of rows that end at the protocol's deadline, or when an anchor speaks again."""
+    deadline = ProtocolSettings().deadline
+    start, opened = 0, 0.0
+    heard: set[int] = set()
+    for row, (sensor, time) in enumerate(zip(sensors.tolist(), times.tolist(), strict=True)):
+        if heard and (sensor in heard or time - opened > deadline):
+            yield slice(start, row)
+            heard.clear()
+        if not heard:
+            start, opened = row, time
+        heard.add(sensor)
+    if heard:
+        yield slice(start, len(times))

@@ -1,0 +1,1 @@
+"""The estimator's two halves on a network that loses, delays and repeats messages."""

@@ -1,0 +1,104 @@
+"""One tag at the server: which reports and answers reach its estimator, and which fixes leave."""
+
+import collections
+import math
+
+import numpy as np
+
+from fsmdm_ros.core.estimation.estimator import TagEstimator
+from fsmdm_ros.core.estimation.exchange import RANGE_LIFETIME, Answers, Reports
+from fsmdm_ros.core.geometry import anchors_needed
+from fsmdm_ros.core.protocol.messages import NO_ESTIMATE, ON_SPHERE
+from fsmdm_ros.core.protocol.roster import MISFIT, Roster
+from fsmdm_ros.core.records import Array, Fix
+from fsmdm_ros.core.settings import EstimatorSettings
+
+FRESH = 0.5  # s; a search that took longer only starts the track, and publishes nothing
+_RETRIES = 15  # of a probe that too few answer, before its search is given up
+_BEACONS = 20  # a report to a beacon older than this many is too far from the track to use
+_ABSURD = 1e13  # for a position or a variance; NaN counts as past it
+_RESOLUTION = 1.5e-6  # s; stamps are published in whole microseconds
+
+
+class Tag:
+    def __init__(self, name: str, roster: Roster, settings: EstimatorSettings) -> None:
+        self.name, self._roster = name, roster
+        self.estimator = TagEstimator(roster.positions, settings)
+        self._needed = anchors_needed(settings.height)
+        self._beacon_rounds = collections.deque([1], maxlen=_BEACONS)
+        self._locks = self._retries = 0
+        self.fix: Fix | None = None  # the last one published
+        self.published = -math.inf  # its stamp, which no other pose may repeat
+        self.fixed = -math.inf  # when that was
+        self.heard = -math.inf  # when the last report came
+
+    def reset(self, hint: "Array | None" = None) -> None:
+        self.estimator.reset(hint)
+        self.fix, self.fixed, self._retries = None, -math.inf, 0
+
+    def take_reports(
+        self, sensors: Array, seen: Array, table: Array, next_round: int, now: float
+    ) -> None:
+        """One row a sensor. `seen` is the round of the beacon that it answers, or 0 for none."""
+        estimator, self.heard = self.estimator, now
+        if estimator.motion is None:
+            usable = seen > 0
+        else:
+            usable = (table[:, 2] != NO_ESTIMATE) & (seen >= self._beacon_rounds[0])
+        used = sensors[usable]
+        self._roster.used[used] = now
+        if estimator.motion is None or not len(used):
+            estimator.notice(sensors, table[:, 1])
+            estimator.review()
+            return
+        table = table if len(used) == len(sensors) else table[usable]
+        estimator.absorb(Reports(used, table[:, 1], table[:, 3:], table[:, 2] == ON_SPHERE))
+        estimator.review()
+        self._beacon_rounds.append(next_round)
+        if not estimator.reason:
+            self._roster.grade(used, estimator.inliers[used])
+
+    def take_answers(
+        self, answers: Answers | None, latest: float, next_round: int, now: float
+    ) -> None:
+        """Advance the search, or leave its probe to be asked again. No stamp may pass `latest`."""
+        estimator = self.estimator
+        if answers and estimator.probe:
+            # Only a sensor whose reports have passed the check on its clock has a say.
+            heard = np.minimum(answers.stamps, estimator.heard[answers.sensors])
+            fit = (heard >= estimator.probe.stamp - RANGE_LIFETIME) & (answers.stamps <= latest)
+            sensors, stamps, proposals, penalties = answers
+            self._roster.blame_rows(sensors[stamps > latest + RANGE_LIFETIME], MISFIT, now)
+            answers = Answers(sensors[fit], stamps[fit], proposals[:, fit], penalties[fit])
+        if answers and len(answers.sensors) >= self._needed:
+            self._retries = 0
+            estimator.advance(answers)
+            if not (
+                estimator.probe or estimator.reason or estimator.motion
+            ):  # `paper` has no track
+                self._roster.grade(answers.sensors, estimator.inliers[answers.sensors])
+        elif self._retries < _RETRIES:
+            self._retries += 1
+        else:
+            self._retries = 0
+            estimator.abandon_search()
+        if self._locks != estimator.locks:
+            # Estimates made for the old track say nothing about the new one.
+            self._locks = estimator.locks
+            self._beacon_rounds.clear()
+            self._beacon_rounds.append(next_round)
+
+    def new_fix(self, now: float) -> Fix | None:
+        """The estimate, once, if it is valid, fresh and newer than the last."""
+        estimator = self.estimator
+        if estimator.reason:
+            return None
+        fix = estimator.fix()
+        if not math.hypot(*fix.position.tolist(), *fix.covariance.ravel().tolist()) < _ABSURD:
+            self.reset()  # sensors would refuse its beacons, so nothing else could end this track
+            return None
+        age = estimator.stamp - fix.time + now - self.heard
+        if fix.time < self.published + _RESOLUTION or (age > FRESH and estimator.motion):
+            return None
+        self.fix, self.published, self.fixed = fix, fix.time, now
+        return fix

@@ -1,0 +1,53 @@
+"""The time that most sensors' stamps agree on, whatever the server's own clock says.
+
+A sensor's last stamp shows that the present is no earlier than that, and not much later than its
+next range is due. The medians of these two bounds hold while a bag plays fast, slowly or pauses.
+"""
+
+import math
+
+import numpy as np
+
+from fsmdm_ros.core.estimation.exchange import RANGE_LIFETIME
+from fsmdm_ros.core.limits import MAX_ANCHORS
+from fsmdm_ros.core.records import Array
+
+_PACE_WINDOW = 0.3  # s of steady time over which the speed of playback is measured
+
+
+class Timeline:
+    def __init__(self) -> None:
+        self._stamps = np.full(MAX_ANCHORS, np.inf)
+        self._arrivals = np.full(MAX_ANCHORS, -np.inf)
+        self._gaps = np.zeros(MAX_ANCHORS)
+        self._periods = np.zeros(MAX_ANCHORS)  # the shorter of the last two gaps
+        self._pace, self._paced = 1.0, (-math.inf, 0.0)
+        self._furthest = -math.inf
+        self.voters = 0
+        self.reached = -math.inf  # the stamp that most sensors have come to
+        self.earliest, self.latest = -math.inf, math.inf  # between which the last votes belong
+        self.period = 0.0  # s between the ranges of the quickest quarter of the sensors
+
+    def vote(self, sensors: Array, stamps: Array, now: float) -> bool:
+        """Take the stamps of one round. Return whether the majority's time has stepped back."""
+        gaps = np.maximum(stamps - self._stamps[sensors], 0.0)
+        self._periods[sensors] = np.minimum(gaps, self._gaps[sensors])
+        self._stamps[sensors], self._arrivals[sensors], self._gaps[sensors] = stamps, now, gaps
+
+        (voters,) = (self._arrivals > now - RANGE_LIFETIME).nonzero()
+        last, periods = self._stamps[voters], self._periods[voters]
+        due = last + periods + (now - self._arrivals[voters]) * self._pace
+        for each in (last, due, periods):
+            each.sort()
+        # A stamp can be late but hardly early, so a tie goes to the later half.
+        self.voters, middle = len(voters), len(voters) // 2
+        reached, self.latest = last.item(middle), due.item(middle)
+        self.earliest = min(reached, max(self.reached, reached - RANGE_LIFETIME))
+        self.reached, self.period = reached, periods.item(len(voters) // 4)
+
+        then, before = self._paced
+        if now - then > _PACE_WINDOW:
+            self._pace, self._paced = max((reached - before) / (now - then), 1.0), (now, reached)
+        stepped_back = reached < self._furthest - RANGE_LIFETIME
+        self._furthest = reached if stepped_back else max(reached, self._furthest)
+        return stepped_back

@@ -1,0 +1,1 @@
+"""From settings to a plan of processes, and running it."""

@@ -1,0 +1,113 @@
+"""Which settings each command takes. Flags, launch arguments and config keys all come from here."""
+
+import dataclasses
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from fsmdm_ros.core.body.pose import BodySettings
+from fsmdm_ros.core.errors import InputError
+from fsmdm_ros.core.parameters import Parameter, Settings
+from fsmdm_ros.core.settings import EstimatorSettings, ProtocolSettings
+from fsmdm_ros.io.config import read_config
+from fsmdm_ros.io.drivers import DriverSettings
+from fsmdm_ros.io.ranges import LogSettings
+from fsmdm_ros.nodes.settings import (
+    DurationSettings,
+    FileSettings,
+    FrameSettings,
+    HostSettings,
+    MonitorSettings,
+    PlaybackSettings,
+    ServerSettings,
+    TagSettings,
+    ViewSettings,
+)
+from fsmdm_ros.sim.radio import RadioSettings
+from fsmdm_ros.sim.stream import SceneSettings
+
+Parameters = dict[str, Parameter]
+
+
+def _of(*kinds: type[Settings]) -> Parameters:
+    return {name: each for kind in kinds for name, each in kind.parameters().items()}
+
+
+def _some(kind: type[Settings], *names: str) -> Parameters:
+    return {name: kind.parameters()[name] for name in names}
+
+
+def _switched_on(parameters: Parameters, name: str) -> Parameters:
+    return parameters | {name: dataclasses.replace(parameters[name], default=True)}
+
+
+_FILES = _some(FileSettings, "config", "anchors")
+_SITE = _FILES | _of(TagSettings, FrameSettings)
+_SERVER = _of(EstimatorSettings, ProtocolSettings, ServerSettings)
+_VIEW = _of(ViewSettings, MonitorSettings)
+
+# command -> heading -> parameters
+ARGUMENTS: dict[str, dict[str, Parameters]] = {
+    "sim": {
+        "site": _SITE,
+        "simulation": _of(DurationSettings, SceneSettings, RadioSettings),
+        "body": _some(BodySettings, "tag_positions", "body_tags"),
+        "server": _switched_on(_SERVER, "publish_tf"),
+        "view": _switched_on(_VIEW, "rviz"),
+        "processes": _of(HostSettings),
+    },
+    "run": {
+        "site": _SITE,
+        "driver": _of(DriverSettings),
+        "body": _of(BodySettings),
+        "server": _SERVER,
+        "view": _VIEW,
+        "processes": _of(HostSettings),
+    },
+    "sensor": {
+        "site": _FILES | _some(FileSettings, "only") | _of(TagSettings),
+        "driver": _of(DriverSettings),
+        "processes": _of(HostSettings),
+    },
+    "server": {
+        "site": _SITE,
+        "body": _of(BodySettings),
+        "server": _SERVER,
+        "view": _VIEW,
+        "processes": _some(HostSettings, "namespace", "use_sim_time", "executor"),
+    },
+    "replay": {
+        "site": _FILES | _of(FrameSettings),
+        "replay": _some(FileSettings, "recording", "truth")
+        | _of(PlaybackSettings, DurationSettings),
+        "driver": _of(LogSettings),
+        "server": _SERVER,
+        "view": _switched_on(_VIEW, "rviz"),
+        "processes": _of(HostSettings),
+    },
+}
+
+
+def parameters_of(command: str) -> Parameters:
+    return {name: each for group in ARGUMENTS[command].values() for name, each in group.items()}
+
+
+def config_keys() -> Parameters:
+    keys = {name: each for command in ARGUMENTS for name, each in parameters_of(command).items()}
+    del keys["config"]
+    return keys
+
+
+def resolve(command: str, given: Mapping[str, Any]) -> dict[str, Any]:
+    """Every setting of `command`, parsed: what is `given`, else the config's, else the default.
+
+    One config serves every command and host: keys that only other commands take are checked,
+    and then left out.
+    """
+    parameters = parameters_of(command)
+    if unknown := given.keys() - parameters.keys():
+        raise InputError(f"{command} takes no {min(unknown)}: see fsmdm {command} --help")
+    values = {name: parameters[name].parse(name, value) for name, value in given.items()}
+    if config := values.get("config"):
+        values = read_config(Path(config).expanduser(), config_keys()) | values
+    return {name: values.get(name, declared.default) for name, declared in parameters.items()}

@@ -1,0 +1,1 @@
+"""What the visualizer and the monitor keep and draw."""

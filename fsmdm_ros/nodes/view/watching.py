@@ -1,0 +1,112 @@
+"""What the visualizer and the monitor know of a run, all of it from its topics."""
+
+import time
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
+from std_msgs.msg import Float64MultiArray
+
+from fsmdm_ros.core.ids import tag_topic
+from fsmdm_ros.core.limits import MAX_ANCHORS
+from fsmdm_ros.core.protocol.messages import NO_ESTIMATE, REPORT_COLUMNS, key
+from fsmdm_ros.core.records import Anchors, Array
+from fsmdm_ros.nodes import wire
+from fsmdm_ros.nodes.base import BaseNode, best_effort, position_covariance, to_seconds
+from fsmdm_ros.nodes.settings import TagSettings
+from fsmdm_ros.nodes.view.history import History
+
+_FRESH = 1.5  # s for which a message describes the present
+_QUEUE = 100
+
+
+class Watcher:
+    """Keeps about `capacity` poses over all tags. Unknown anchors are learnt from the sensors."""
+
+    def __init__(self, node: BaseNode, anchors: Anchors | None, capacity: int) -> None:
+        self._node = node
+        tags = node.declare_settings(TagSettings).ids
+        self.histories = {tag: History(capacity // len(tags)) for tag in tags}
+        self.anchors = dict(zip(anchors.ids, anchors.positions, strict=True)) if anchors else {}
+        self._tags = {key(tag): tag for tag in tags}
+        self._poses: dict[str, tuple[float, PoseWithCovarianceStamped]] = {}
+        self._estimates: dict[str, dict[str, tuple[float, Array]]] = {tag: {} for tag in tags}
+        self._broadcast: bytes | None = None
+        self._sensors: Any = None
+
+        queue = best_effort(_QUEUE)
+        for tag in tags:
+            poses, truths = tag_topic(tag, "pose_with_covariance"), tag_topic(tag, "ground_truth")
+            node.subscribe(PoseWithCovarianceStamped, poses, partial(self._on_pose, tag), queue)
+            node.subscribe(PoseStamped, truths, partial(self._on_truth, tag), queue)
+        node.subscribe(
+            Float64MultiArray, wire.GLOBAL_TOPIC, self._on_global, best_effort(1), raw=True
+        )
+
+    def follow_sensors(self, wanted: bool) -> None:
+        """Hearing every sensor costs much of what the server does, so it is done on request."""
+        if wanted and self._sensors is None:
+            self._sensors = self._node.subscribe(
+                Float64MultiArray, wire.LOCAL_TOPIC, self._on_local, best_effort(_QUEUE), raw=True
+            )
+        elif not wanted and self._sensors is not None:
+            self._node.destroy_subscription(self._sensors)
+            self._sensors = None
+
+    def covariance(self, tag: str) -> "Array | None":
+        """Of the tag's position, while it has a fix."""
+        return position_covariance(self._poses[tag][1]) if self._has_fix(tag) else None
+
+    def verdicts(self) -> dict[str, dict[str, bool]]:
+        """By tag and anchor, whether the current fix agrees with its range; silent ones are out."""
+        names = {key(name): name for name in self.anchors}
+        signed = {}
+        with suppress(wire.WireError):  # the sensors report it
+            signed = wire.decode_global(self._broadcast).verdicts if self._broadcast else {}
+        return {
+            tag: {
+                names.get(abs(each), f"#{abs(each):.0f}"): each > 0
+                for each in (signed[number].tolist() if number in signed else ())
+                if self._has_fix(tag)
+            }
+            for number, tag in self._tags.items()
+        }
+
+    def local_estimates(self, tag: str) -> dict[str, Array]:
+        recent = time.monotonic() - _FRESH
+        return {
+            name: point for name, (then, point) in self._estimates[tag].items() if then > recent
+        }
+
+    def _has_fix(self, tag: str) -> bool:
+        return tag in self._poses and time.monotonic() - self._poses[tag][0] < _FRESH
+
+    def _on_pose(self, tag: str, message: PoseWithCovarianceStamped) -> None:
+        self._poses[tag] = time.monotonic(), message
+        at = message.pose.pose.position
+        self.histories[tag].estimate.add(to_seconds(message.header.stamp), at.x, at.y, at.z)
+
+    def _on_truth(self, tag: str, message: PoseStamped) -> None:
+        at = message.pose.position
+        self.histories[tag].truth.add(to_seconds(message.header.stamp), at.x, at.y, at.z)
+
+    def _on_global(self, packed: bytes) -> None:
+        self._broadcast = packed  # decoded only when asked for
+
+    def _on_local(self, packed: bytes) -> None:
+        try:
+            message = wire.decode_local(packed)
+        except wire.WireError:  # the server reports it
+            return
+        if message.sender not in self.anchors and len(self.anchors) >= MAX_ANCHORS:
+            return
+        self.anchors[message.sender] = np.array(message.anchor)
+        # During a search there is an estimate for each candidate; the first is shown.
+        points = {number: answer.proposals[0] for number, answer in message.answers.items()}
+        for row in np.reshape(message.reports, (-1, REPORT_COLUMNS)):
+            if row[2] != NO_ESTIMATE:
+                points[int(row[0])] = row[3:]
+        for number in points.keys() & self._tags.keys():
+            self._estimates[self._tags[number]][message.sender] = time.monotonic(), points[number]
