@@ -73,7 +73,7 @@ class Links:
         kept = _LASTING_MEMORY / (count + _LASTING_MEMORY)
         self._lagged = kept * self._lagged + float(errors @ last)
         self._power = kept * self._power + float((errors * errors + last * last) @ paired) / 2
-        self._inliers = kept * self._inliers + np.count_nonzero(paired)
+        self._inliers = kept * self._inliers + float(clarity @ paired)
 
         if self._mechanisms.learned_noise:
             seen = kinds.sum(axis=1, keepdims=True)

@@ -15,7 +15,7 @@ from fsmdm_ros.core.settings import EstimatorSettings, Mechanisms
 from fsmdm_ros.core.vectors import dot
 
 _ADRIFT = 20.0  # noise scales of uncertainty, past which a prediction is no start
-_BIAS_BLUR = 1.0  # share of the position's bias that softens the verdict on each range
+_BIAS_BLUR = 0.45  # share of the position's bias that softens the verdict on each range
 _IDENTITY = np.eye(6)
 
 
@@ -109,6 +109,8 @@ class Follower:
         prior, scale, shares = self.motion.covariance, self.links.scale, self.links.shares(sensors)
         directions = jacobian[:, POSITION]
         bias = _BIAS_BLUR * dot(directions @ self.biases.covariance, directions)
+        # Capped: softer ranges make the track lag, and a lag looks like more bias.
+        bias = np.minimum(bias, self._settings.range_noise**2)
         left_out, blur = residuals, dot(jacobian @ prior, jacobian)
         # Against a sharp prediction, the other ranges have nothing to add.
         looseness = blur.max() / scale**2 if len(sensors) > 1 else 0.0
