@@ -106,7 +106,7 @@ def encode_global(message: GlobalMessage) -> bytes:
         values += tag, probe.search, probe.stage, probe.stamp, updates, probe.warm, 1 / probe.width
         values += *schedule, len(probe.candidates), *probe.candidates.ravel().tolist()
     for tag, keys in message.verdicts.items():
-        values += tag, len(keys), *keys.tolist()
+        values += tag, len(keys), *keys
     return pack_array("server", values)
 
 
@@ -125,7 +125,7 @@ def decode_global(packed: Any) -> GlobalMessage:
         end += _PROBE_HEADER + probe.candidates.size
     for _ in range(_count(verdict_count)):
         listed, count = _take(values, end, 2)
-        verdicts[int(listed)] = np.array(_take(values, end + 2, _count(count, MAX_MESSAGE_VALUES)))
+        verdicts[int(listed)] = _take(values, end + 2, _count(count, MAX_MESSAGE_VALUES))
         end += 2 + int(count)
     if end != len(values):
         raise WireError(_MISSHAPEN)

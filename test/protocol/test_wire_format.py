@@ -48,7 +48,7 @@ GLOBAL = GlobalMessage(
     step=15,
     beacons={1: (1700000000.25, 1, 2, 3, 4, 5, 6, 100)},
     probes={TAG: PROBE},
-    verdicts={1: np.array([TAG, -5.0])},
+    verdicts={1: (TAG, -5.0)},
 )
 
 numbers = st.floats(-1e8, 1e8)

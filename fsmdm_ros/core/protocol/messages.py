@@ -1,6 +1,7 @@
 """The two consensus messages as plain data. `nodes/wire.py` packs and validates them."""
 
 import zlib
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from fsmdm_ros.core import readings
@@ -55,4 +56,4 @@ class GlobalMessage(NamedTuple):
     step: int  # counts sets of probes, which are repeated until they are answered
     beacons: dict[int, tuple[float, ...]]  # by tag: stamp, position, velocity, reach
     probes: dict[int, Probe]  # by tag
-    verdicts: dict[int, Array]  # by tag with a fix: the keys of its anchors, negative for outliers
+    verdicts: Mapping[int, Sequence[float]]  # by tag: its anchors' keys, negative for outliers

@@ -199,7 +199,7 @@ class Server:
             if now - tag.fixed < RANGE_LIFETIME:
                 fresh = estimator.fresh[: _MOST_VERDICTS // len(self.tags)]
                 keys = self.roster.keys[fresh]
-                verdicts[number] = np.where(estimator.inliers[fresh], keys, -keys)
+                verdicts[number] = np.where(estimator.inliers[fresh], keys, -keys).tolist()
         broadcast = GlobalMessage(
             self._session, self.round, self._probes.step, beacons, self._probes.probes, verdicts
         )

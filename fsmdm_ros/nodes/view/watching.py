@@ -1,6 +1,7 @@
 """What the visualizer and the monitor know of a run, all of it from its topics."""
 
 import time
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -62,13 +63,13 @@ class Watcher:
     def verdicts(self) -> dict[str, dict[str, bool]]:
         """By tag and anchor, whether the current fix agrees with its range; silent ones are out."""
         names = {key(name): name for name in self.anchors}
-        signed = {}
+        signed: Mapping[int, Sequence[float]] = {}
         with suppress(wire.WireError):  # the sensors report it
             signed = wire.decode_global(self._broadcast).verdicts if self._broadcast else {}
         return {
             tag: {
-                names.get(abs(each), f"#{abs(each):.0f}"): each > 0
-                for each in (signed[number].tolist() if number in signed else ())
+                names.get(int(abs(each)), f"#{abs(each):.0f}"): each > 0
+                for each in signed.get(number, ())
                 if self._has_fix(tag)
             }
             for number, tag in self._tags.items()
