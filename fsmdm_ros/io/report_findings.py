@@ -114,5 +114,6 @@ def anchor_findings(anchors: Anchors, residuals: Residuals, noise: float) -> lis
     for sentence, affected in problems.items():
         if names := [anchors.ids[anchor] for anchor in np.flatnonzero(affected)]:
             more = f" and {len(names) - _MOST_NAMED} more" * (len(names) > _MOST_NAMED)
-            findings.append(sentence.format(", ".join(names[:_MOST_NAMED]) + more))
+            noun = "anchors" if len(names) > 1 else "anchor"
+            findings.append(sentence.format(f"{noun} {', '.join(names[:_MOST_NAMED])}{more}"))
     return findings or ["No anchor stands out from the others."]

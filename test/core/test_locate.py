@@ -10,6 +10,7 @@ from fsmdm_ros import locate
 from fsmdm_ros.core.errors import InputError
 from fsmdm_ros.core.estimation.verdict import AMBIGUOUS
 from fsmdm_ros.core.geometry import COLLINEAR, TOO_FEW
+from fsmdm_ros.core.offline.federation import mention_side
 from fsmdm_ros.sim.radio import RadioSettings
 from fsmdm_ros.sim.trials import draw_trials
 
@@ -91,6 +92,15 @@ def test_coplanar_anchors_take_a_side(options, z):
     assert fix.valid.mean() > 0.9
     assert np.median(fix.position, axis=0) == pytest.approx([5, 6, z], abs=0.1)
     assert abs(fix.position[fix.valid, 2] - z).max() < 0.8
+
+
+def test_the_side_is_mentioned_once(caplog):
+    mention_side.cache_clear()
+    ranges = norm(CEILING - [5, 6, 1], axis=1)
+    locate(CEILING, ranges, height=1)
+    assert not caplog.records
+    locate(CEILING, [ranges, ranges])
+    assert ["to be below them" in message for message in caplog.messages] == [True]
 
 
 def test_anchors_on_one_wall_are_ambiguous():

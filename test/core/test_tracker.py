@@ -1,5 +1,7 @@
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from fsmdm_ros import Tracker
 from fsmdm_ros.core.errors import InputError
@@ -193,3 +195,26 @@ def test_named_anchors_in_a_plane():
 def test_bad_input_is_named(act, culprit):
     with pytest.raises(InputError, match=culprit):
         act()
+
+
+@pytest.mark.filterwarnings("error")
+@given(st.integers(0, 2**32))
+@settings(max_examples=40)
+def test_no_input_raises_or_makes_a_valid_fix_that_is_not_finite(seed):
+    rng = np.random.default_rng(seed)
+    size, count = 10 ** rng.uniform(-2, 4), rng.integers(4, 12)
+    anchors = rng.normal(0, size, (count, 3)) * [1, 1, rng.choice([0, 1e-3, 1])]
+    anchors[-1] = anchors[rng.integers(count)]
+    options = {"height": rng.choice([None, 0.0]), "range_noise": 10 ** rng.uniform(-4, 3)}
+    tracker, time, tag = Tracker(anchors, **options), 0.0, anchors[0]
+    for _ in range(25):
+        time += rng.choice([1e-6, 0.01, 0.1, 0.1, 1.4, 1e4, -5])
+        tag = tag + rng.choice([0, 0, 0.01, 10]) * rng.normal(0, size, 3)
+        odd = rng.choice([np.nan, np.inf, 0, -1, 1e-12, 1e6, 1e300], count)
+        ranges = np.where(rng.random(count) < rng.random() ** 2, odd, norm(anchors - tag, axis=1))
+        fix = tracker.update(time, ranges)
+        if fix.valid:
+            assert np.isfinite(fix.position).all()
+            assert np.linalg.eigvalsh(fix.covariance).min() >= -1e-9 * fix.covariance.max()
+        else:
+            assert fix.reason

@@ -68,7 +68,9 @@ class Regimes:
                 # In the anchors' plane there is no slope across it, but the spheres curve away.
                 bends = weights @ (1 / (planes.distances**2 + 1e-6))[..., None]
                 matrix += np.sqrt(bends[..., None] / 2) * np.outer(layout.normal, layout.normal)
-            return matrix + np.eye(3) / extent[..., None, None]
+            # For a very remote point, the prior alone would be lost to rounding.
+            ridge = np.maximum(1 / extent, 1e-12 * weights.sum(axis=-1))
+            return matrix + ridge[..., None, None] * np.eye(3)
 
         shifts = np.zeros((len(rows), len(self.scales), 3))
         # The points come from a symmetric loss, so lopsided regimes have further to go.

@@ -10,7 +10,7 @@ from fsmdm_ros.core.errors import InputError
 from fsmdm_ros.core.estimation.paper import PAPER_ROUNDS, describe, solve_paper
 from fsmdm_ros.core.geometry import COLLINEAR, TOO_FEW, Layout, anchors_needed
 from fsmdm_ros.core.offline.arrays import as_floats, as_positions, in_dimensions, usable
-from fsmdm_ros.core.offline.federation import Federation
+from fsmdm_ros.core.offline.federation import Federation, mention_side
 from fsmdm_ros.core.records import Array, Fix
 from fsmdm_ros.core.settings import EVERY_MECHANISM, EstimatorSettings, Mechanisms
 from fsmdm_ros.core.vectors import polar
@@ -76,7 +76,10 @@ def _robust_fix(
     if not len(sensors):
         return Fix.none(len(anchors), TOO_FEW)
     federation = Federation(anchors, settings, mechanisms)
-    return federation.step(sensors, np.zeros(len(sensors)), ranges[sensors])
+    fix = federation.step(sensors, np.zeros(len(sensors)), ranges[sensors])
+    if federation.estimator.takes_a_side:
+        mention_side(settings.side)
+    return fix
 
 
 def _paper_fixes(anchors: Array, ranges: Array, settings: EstimatorSettings) -> list[Fix]:

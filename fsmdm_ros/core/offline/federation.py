@@ -1,7 +1,11 @@
 """Every sensor and the server in one object, with a perfect network between them."""
 
+import functools
+import logging
+
 from fsmdm_ros.core.estimation.estimator import TagEstimator
 from fsmdm_ros.core.estimation.local import LocalSolver
+from fsmdm_ros.core.geometry import flat_layout_note
 from fsmdm_ros.core.records import Array, Fix
 from fsmdm_ros.core.settings import EVERY_MECHANISM, EstimatorSettings, Mechanisms
 
@@ -25,3 +29,9 @@ class Federation:
         while estimator.probe:
             estimator.advance(self._sensors.answer(estimator.probe))
         return estimator.fix()
+
+
+@functools.cache
+def mention_side(side: str) -> None:
+    """Tell a program that uses the library, once, that a mirror image was ruled out by decree."""
+    logging.getLogger("fsmdm_ros").warning(flat_layout_note(side))

@@ -10,7 +10,7 @@ from fsmdm_ros.core.errors import InputError
 from fsmdm_ros.core.estimation.exchange import RANGE_LIFETIME
 from fsmdm_ros.core.geometry import check_layout
 from fsmdm_ros.core.offline.arrays import as_floats, as_positions, in_dimensions, usable
-from fsmdm_ros.core.offline.federation import Federation
+from fsmdm_ros.core.offline.federation import Federation, mention_side
 from fsmdm_ros.core.records import Anchors, Fix
 from fsmdm_ros.core.settings import EstimatorSettings
 
@@ -70,6 +70,8 @@ class Tracker:
             )
         else:
             fix = Fix.none(len(readings), NOTHING_NEW, time)
+        if self._federation.estimator.takes_a_side:
+            mention_side(self._settings.side)
         return in_dimensions(fix, self._dimensions)
 
     def _as_row(self, ranges: Any) -> Any:
