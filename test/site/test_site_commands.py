@@ -93,8 +93,8 @@ def test_the_report_is_self_contained_names_the_faults_and_keeps_ids_as_text(tru
     words = "locate drive.csv --anchors brackets.csv --height 1 --report page.html"
     assert main([*words.split(), *truth]) == 0
     page = Path("page.html").read_text(encoding="utf-8")
-    assert "Often far off: &lt;b&gt;$_$, A7." in page
-    assert "Never heard: A9." in page
+    assert "Often far off: anchors &lt;b&gt;$_$, A7." in page
+    assert "Never heard: anchor A9." in page
     assert "<b>" not in page
     assert re.findall(r'(?:src|href)="(\w+)', page) == ["data"] * (3 if truth else 2)
     assert ("of the truth" in page) == bool(truth)
