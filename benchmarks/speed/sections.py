@@ -166,10 +166,12 @@ def _trio(setup: Setup) -> list[Setup]:
     return [replace(setup, system=system) for system in ("fsmdm", "echo", "ping-pong")]
 
 
-def _take_turns(running: Sequence[Rig], method: str, *arguments: float) -> list[list[Any]]:
+def _take_turns(
+    running: Sequence[Rig], method: str, *arguments: float, turns: int = _TURNS
+) -> list[list[Any]]:
     """Each rig's slices."""
     slices: list[list[Any]] = [[] for _ in running]
-    for _ in range(_TURNS):
+    for _ in range(turns):
         for rig, own in zip(running, slices, strict=True):
             rig.ask("flat_out", _WARM_UP)
             own.append(rig.ask(method, *arguments))
@@ -181,7 +183,9 @@ def _ratio(slices: list[Any], over: str, under: str) -> float:
 
 
 def _round_rates(running: Sequence[Rig], count: int) -> list[float]:
-    return [_ratio(each, "fixes", "seconds") for each in _take_turns(running, "flat_out", count)]
+    # These slices are short, and so noisy: it takes more of them.
+    slices = _take_turns(running, "flat_out", count, turns=5 * _TURNS)
+    return [_ratio(each, "fixes", "seconds") for each in slices]
 
 
 def _rounds_and_latency(running: Sequence[Rig], rates: Sequence[float]) -> Rows:
