@@ -1,4 +1,4 @@
-"""The sensors' half of the estimator: the only code that sees a range."""
+"""The sensors' half of the estimator. The server's half never sees a range."""
 
 import numpy as np
 
