@@ -14,6 +14,7 @@ import numpy as np
 from tqdm import tqdm
 
 from benchmarks.accuracy.streams import recorded
+from benchmarks.page import table
 from fsmdm_ros.core.errors import InputError
 from fsmdm_ros.core.offline.cold import locate
 from fsmdm_ros.core.offline.logs import track_log
@@ -238,9 +239,7 @@ def main() -> None:
         parser.error("--trials must be at least 10")
     for name in args.only:
         header, *rows = SECTIONS[name](args)
-        print(f"\n## {name}\n")
-        for row in (header, ["---"] * len(header), *rows):
-            print("| " + " | ".join(row) + " |", flush=True)
+        print(f"\n## {name}\n\n{table(header, rows)}", flush=True)
 
 
 if __name__ == "__main__":

@@ -8,8 +8,8 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # before NumPy loads: the po
 
 from benchmarks.accuracy import comparisons, experiments, targets
 from benchmarks.accuracy.jobs import Scope, run_jobs
-from benchmarks.accuracy.page import replace_block
 from benchmarks.accuracy.streams import RECORDINGS
+from benchmarks.page import replace_block
 
 ROOT = Path(__file__).resolve().parents[2]
 SECTIONS = {

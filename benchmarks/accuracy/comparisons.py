@@ -7,8 +7,8 @@ import numpy as np
 
 from benchmarks.accuracy import cold, streams
 from benchmarks.accuracy.jobs import Jobs, Results, Scope, Section, job
-from benchmarks.accuracy.page import metres, table
 from benchmarks.accuracy.streams import RECORDINGS, Score
+from benchmarks.page import metres, table
 from fsmdm_ros.core.settings import EVERY_MECHANISM, Mechanisms
 
 SHARES = (0.1, 0.3, 0.5)  # of outliers

@@ -10,7 +10,7 @@ from matplotlib.ticker import LogLocator
 from benchmarks.accuracy import cold
 from benchmarks.accuracy.cold import ROUNDS, Outcome
 from benchmarks.accuracy.jobs import Jobs, Results, Scope, Section, job
-from benchmarks.accuracy.page import metres, table
+from benchmarks.page import metres, table
 from fsmdm_ros.core.settings import EVERY_MECHANISM
 from fsmdm_ros.sim.radio import RadioSettings
 

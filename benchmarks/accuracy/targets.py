@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from benchmarks.accuracy import cold, comparisons, cpu, streams
 from benchmarks.accuracy.jobs import Jobs, Results, Scope, Section, job
-from benchmarks.accuracy.page import table
+from benchmarks.page import table
 from fsmdm_ros.core.settings import EVERY_MECHANISM
 
 SHARES = (0.1, 0.2, 0.3, 0.4, 0.5)  # of outliers

@@ -12,12 +12,12 @@ from pathlib import Path
 import rclpy
 from rclpy.signals import SignalHandlerOptions
 
-from benchmarks.accuracy.page import replace_block, table
 from benchmarks.faults import hosts
 from benchmarks.faults.deployment import GUIDE, Deployment, guide_commands
 from benchmarks.faults.endurance import hour
 from benchmarks.faults.observer import Observer
 from benchmarks.faults.scenarios import SCENARIOS, Row
+from benchmarks.page import replace_block, table
 
 SECTIONS = {**SCENARIOS, "hour": hour}
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.accuracy.page import replace_block, table
+from benchmarks.page import replace_block, table
 from benchmarks.speed.sections import SECTIONS
 
 PAGE = Path(__file__).resolve().parents[2] / "docs" / "performance.md"

@@ -10,7 +10,7 @@ from tqdm import tqdm
 
 from fsmdm_ros.cli.logs import add_log_arguments, input_files, load_config, load_log, load_settings
 from fsmdm_ros.cli.options import add_settings
-from fsmdm_ros.core.errors import InputError
+from fsmdm_ros.core.errors import InputError, naming
 from fsmdm_ros.core.geometry import check_layout
 from fsmdm_ros.core.offline.logs import LogResult, track_log
 from fsmdm_ros.core.records import Anchors, RangeLog, Track
@@ -45,7 +45,7 @@ def run(args: argparse.Namespace) -> int:
     bar = tqdm(total=len(log.times), unit="range", leave=False, disable=not sys.stderr.isatty())
     with bar:
         result = track_log(anchors, log, settings, smooth=args.smooth, progress=bar.update)
-    for note in dict.fromkeys(result.notes):
+    for note in result.notes:
         _log.warning(note)
     if not len(result.track.times):
         raise InputError(
@@ -81,10 +81,8 @@ def _check_anchors(
         (anchors_path, anchors.positions),
         (f"{log_path} has ranges to {len(heard)} of the anchors", anchors.positions[heard]),
     ):
-        try:
+        with naming(place):
             check_layout(positions, height)
-        except InputError as error:
-            raise InputError(f"{place}: {error}") from None
 
 
 def _read_truth(path: str, log: RangeLog) -> Track:

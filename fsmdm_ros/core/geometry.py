@@ -21,6 +21,11 @@ def free_axes(height: float | None) -> Array:
     return np.array([1.0, 1.0, float(height is None)])
 
 
+def invert_free(information: Array, free: Array, ridge: float) -> Array:
+    """Covariances from `(..., 3, 3)` information: zero on a known axis, and finite by `ridge`."""
+    return np.linalg.inv(information + ridge * np.eye(3)) * np.outer(free, free)
+
+
 def anchors_needed(height: float | None) -> int:
     """One more than the unknowns: with fewer, a mirror image fits as well as the tag."""
     return 4 if height is None else 3
@@ -87,7 +92,7 @@ def dilution(anchors: Array, position: Array, height: float | None) -> tuple[flo
     """Horizontal and vertical dilution of precision: position error over range error."""
     free = free_axes(height)
     directions = polar(position - anchors)[1] * free
-    variances = np.linalg.inv(directions.T @ directions + 1e-12 * np.eye(3)).diagonal() * free
+    variances = invert_free(directions.T @ directions, free, 1e-12).diagonal()
     return float(variances[:2].sum() ** 0.5), float(variances[2] ** 0.5)
 
 

@@ -23,6 +23,10 @@ class Anchors:
     def uncalibrated(cls, ids: tuple[str, ...], positions: Array) -> "Anchors":
         return cls(ids, positions, np.zeros(len(ids)), np.ones(len(ids)))
 
+    def corrected(self, ranges: Array, anchors: "Array | slice" = slice(None)) -> Array:
+        """The distances behind `ranges`: one for each anchor, or for each index in `anchors`."""
+        return (ranges - self.offsets[anchors]) / self.scales[anchors]
+
 
 @dataclass(frozen=True, eq=False)
 class RangeLog:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import yaml
 
-from fsmdm_ros.core.errors import InputError
+from fsmdm_ros.core.errors import InputError, naming
 from fsmdm_ros.core.ids import check_ids
 from fsmdm_ros.core.limits import MAX_ANCHORS, MAX_RANGE
 from fsmdm_ros.core.records import Anchors, Array
@@ -18,7 +18,7 @@ from fsmdm_ros.io.headings import Heading
 from fsmdm_ros.io.output import Inputs, write_text
 from fsmdm_ros.io.tables import read_table, write_table
 from fsmdm_ros.io.tracks import read_positions
-from fsmdm_ros.io.yaml_files import read_yaml
+from fsmdm_ros.io.yaml_files import is_yaml, read_yaml
 
 _SCALES = (0.5, 2.0)  # anything further from 1 is a unit, not a calibration
 _MAX_KEYS = 64
@@ -30,7 +30,7 @@ _log = logging.getLogger(__name__)
 
 def read_anchors(path: str | Path) -> Anchors:
     """Read CSV or YAML. A YAML file may be a whole config with its anchors under `anchors`."""
-    if not _is_yaml(path):
+    if not is_yaml(path):
         return _from_table(read_table(path, ("anchor", "x", "y")))
     document = read_yaml(path)
     if isinstance(document, dict) and "anchors" in document:
@@ -81,7 +81,7 @@ def write_anchors(
     columns.update(extra or {})
     values = (np.column_stack(list(columns.values())).round(6) + 0.0).tolist()  # no -0.0
     rows = dict(zip(anchors.ids, values, strict=True))
-    if _is_yaml(path):
+    if is_yaml(path):
         entries = {name: dict(zip(columns, row, strict=True)) for name, row in rows.items()}
         layout: dict[str, Any] = {"default_flow_style": None, "sort_keys": False, "width": 200}
         write_text(path, yaml.safe_dump({"anchors": entries}, allow_unicode=True, **layout), inputs)
@@ -89,10 +89,6 @@ def write_anchors(
         write_table(
             path, ["anchor", *columns], ([name, *row] for name, row in rows.items()), inputs
         )
-
-
-def _is_yaml(path: str | Path) -> bool:
-    return Path(path).suffix.lower() in (".yaml", ".yml")
 
 
 def _fields(entry: Any) -> dict[str, str]:
@@ -109,10 +105,8 @@ def _from_table(table: Table) -> Anchors:
     ids = tuple(table.ids("anchor"))
     if len(ids) > MAX_ANCHORS:
         raise InputError(f"{table.source} lists {len(ids)} anchors: keep at most {MAX_ANCHORS}")
-    try:
+    with naming(table.source):
         check_ids(ids, "anchor")
-    except InputError as error:
-        raise InputError(f"{table.source}: {error}") from None
     if ids[-1].lower() in _SUMMARY_ROWS:
         raise table.error(len(ids) - 1, f"{ids[-1]!r} looks like a summary: remove or rename it")
     positions = read_positions(table)

@@ -7,7 +7,7 @@ from typing import Any
 
 from fsmdm_ros.core.errors import InputError
 from fsmdm_ros.core.parameters import Parameter
-from fsmdm_ros.io.yaml_files import read_yaml
+from fsmdm_ros.io.yaml_files import is_yaml, read_yaml
 
 _PATH_KEYS = ("anchors", "recording", "truth", "output", "picture")
 
@@ -26,7 +26,7 @@ def read_config(path: str | Path, parameters: Mapping[str, Parameter]) -> dict[s
         if key not in parameters:
             raise InputError(f"{path}: {key!r} is not a setting: {_cure(key, value, parameters)}")
         if key == "anchors" and not isinstance(value, str):
-            if path.suffix.lower() not in (".yaml", ".yml"):
+            if not is_yaml(path):
                 raise InputError(f"{path} lists anchors: end its name in .yaml")
             value = path.name
         if isinstance(value, dict):

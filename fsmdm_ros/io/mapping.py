@@ -34,10 +34,13 @@ class MessageMapping:
     def readings(self, message: Any, topic_ids: dict[str, str]) -> list[RawReading]:
         """Raises `InputError` for a message that the paths do not fit."""
         paths, fields = self._paths, field_names(message)
-        ranges = paths["range_field"].values(message)
+        distances = paths["range_field"].values(message)
+        ranges = list(distances)
 
         def column(path: FieldPath | None, convert: Callable[[Any], Any], unset: Any) -> list[Any]:
-            return _aligned(path, message, list(ranges), convert) if path else [unset] * len(ranges)
+            if path is None:
+                return [unset] * len(ranges)
+            return _aligned(path, path.values(message), ranges, convert)
 
         stamp_path = paths.get("stamp_field")
         if not self._settings.stamp_field and "stamp" in field_names(getattr(message, "header", 0)):
@@ -54,7 +57,7 @@ class MessageMapping:
             for anchor, tag, distance, stamp, var in zip(
                 anchors,
                 column(paths.get("tag_field"), _as_id, topic_ids.get("tag")),
-                column(paths["range_field"], _as_number, None),
+                _aligned(paths["range_field"], distances, ranges, _as_number),
                 column(stamp_path, _as_seconds, 0.0),
                 column(paths.get("variance_field"), _as_number, 0.0),
                 strict=True,
@@ -64,7 +67,7 @@ class MessageMapping:
     def sequence(self, message: Any) -> Any:
         """The value that tells a repeated message from a new one, or None."""
         path = self._paths.get("sequence_field")
-        return _aligned(path, message, [()], _as_seconds)[0] if path else None
+        return _aligned(path, path.values(message), [()], _as_seconds)[0] if path else None
 
     def _anchor_at(self, index: int) -> RawId:
         order = self._settings.anchor_order
@@ -74,10 +77,10 @@ class MessageMapping:
 
 
 def _aligned(
-    path: FieldPath, message: Any, ranges: list[Index], convert: Callable[[Any], Any]
+    path: FieldPath, values: dict[Index, Any], ranges: list[Index], convert: Callable[[Any], Any]
 ) -> list[Any]:
     """`path`'s value for each range. A path with fewer [] gives one value to several ranges."""
-    values, depth = path.values(message), path.depth
+    depth = path.depth
     if ranges and depth == len(ranges[0]) and len(values) != len(ranges):
         raise path.misfit(f"it has {len(values)} values for {len(ranges)} ranges: check the paths")
     if any(map(is_array, values.values())):

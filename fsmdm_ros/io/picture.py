@@ -12,6 +12,7 @@ from matplotlib.patches import Patch
 from fsmdm_ros.core.records import Array, Track
 from fsmdm_ros.core.scoring import track_errors
 from fsmdm_ros.io.output import atomic_output
+from fsmdm_ros.io.plots import plain
 
 _ESTIMATE, _TRUTH, _OUTLIER, _INLIER, _INK = "#1f6fd6", "#c9ced6", "#d9482b", "#cfe6d4", "#30343b"
 _MOST_LABELS = 40
@@ -37,10 +38,6 @@ def draw_run(
         figure.savefig(draft)
 
 
-def _literal(text: str) -> str:
-    return text.replace("$", r"\$")
-
-
 def _draw_site(
     axes: Any, anchors: Mapping[str, Array], tracks: Sequence[tuple[Track, Track]]
 ) -> None:
@@ -54,7 +51,7 @@ def _draw_site(
         axes.plot(x, y, "^", color=_INK, label="anchors")
     if len(anchors) <= _MOST_LABELS:
         for name, position in anchors.items():
-            axes.annotate(_literal(name), position[:2], (5, 2), textcoords="offset points", size=8)
+            axes.annotate(plain(name), position[:2], (5, 2), textcoords="offset points", size=8)
     axes.set(title="From above", xlabel="x (m)", ylabel="y (m)")
     axes.set_aspect("equal", adjustable="datalim")
     axes.legend(frameon=False)
@@ -86,7 +83,7 @@ def _draw_verdicts(
         times, rows, agreed, cmap=colours, vmin=0, vmax=1, shading="nearest", rasterized=True
     )
     ticks = rows[:: len(ids) // 12 + 1]
-    axes.set(yticks=ticks, yticklabels=[_literal(ids[row]) for row in ticks])
+    axes.set(yticks=ticks, yticklabels=[plain(ids[row]) for row in ticks])
     keys = [Patch(color=_INLIER, label="used"), Patch(color=_OUTLIER, label="outlier")]
     axes.legend(
         handles=keys, frameon=False, ncol=2, loc=(0.72, 1.0), handlelength=1, columnspacing=1

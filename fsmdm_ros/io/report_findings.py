@@ -30,7 +30,7 @@ class Residuals:
 
     @classmethod
     def of(cls, anchors: Anchors, log: RangeLog, reference: Track, noise: float) -> "Residuals":
-        ranges = (log.ranges - anchors.offsets[log.anchors]) / anchors.scales[log.anchors]
+        ranges = anchors.corrected(log.ranges, log.anchors)
         misfits = ranges - norm(positions_at(reference, log.times) - anchors.positions[log.anchors])
         rows = [(log.anchors == each) & np.isfinite(misfits) for each in range(len(anchors.ids))]
         values = [misfits[own] for own in rows]
@@ -68,7 +68,7 @@ def track_findings(log: RangeLog, result: LogResult, errors: Errors | None) -> l
         )
     if errors is not None and track.covariances is not None:
         findings.append(_honesty(track.covariances[np.isin(track.times, errors.times)], errors))
-    return findings + [f"{note[:1].upper()}{note[1:]}." for note in dict.fromkeys(result.notes)]
+    return findings + [f"{note[:1].upper()}{note[1:]}." for note in result.notes]
 
 
 def _honesty(covariances: Array, errors: Errors) -> str:

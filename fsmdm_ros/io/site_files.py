@@ -7,13 +7,14 @@ from pathlib import Path
 import numpy as np
 
 from fsmdm_ros.core import readings
-from fsmdm_ros.core.errors import InputError
+from fsmdm_ros.core.errors import InputError, naming
 from fsmdm_ros.core.ids import check_ids
 from fsmdm_ros.core.limits import MAX_COORDINATE, MAX_ID_LENGTH
 from fsmdm_ros.core.records import Array, Track
 from fsmdm_ros.io.anchors import read_anchors
 from fsmdm_ros.io.tables import read_table
 from fsmdm_ros.io.tracks import read_positions
+from fsmdm_ros.io.yaml_files import is_yaml
 
 _log = logging.getLogger(__name__)
 
@@ -23,10 +24,8 @@ def read_distances(path: str | Path) -> tuple[tuple[str, ...], Array, Array]:
     table = read_table(path, ("from", "to", "distance"))
     ends = list(zip(table.ids("from"), table.ids("to"), strict=True))
     ids = tuple(sorted({name for pair in ends for name in pair}, key=_natural_order))
-    try:
+    with naming(path):
         check_ids(ids, "anchor")
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
     index = {name: number for number, name in enumerate(ids)}
     pairs = np.array([(index[first], index[second]) for first, second in ends])
     distances = table.lengths("distance", missing=np.nan)
@@ -42,7 +41,7 @@ def read_distances(path: str | Path) -> tuple[tuple[str, ...], Array, Array]:
 
 def read_known(path: str | Path, ids: tuple[str, ...]) -> Array:
     """(L, 3) given coordinates, NaN for the rest. A row gives `x,y,z`, or `z` alone."""
-    if Path(path).suffix.lower() in (".yaml", ".yml"):
+    if is_yaml(path):
         anchors = read_anchors(path)
         names, given = list(anchors.ids), anchors.positions
     else:

@@ -15,6 +15,10 @@ _NULLS = ("~", "null", "Null", "NULL")
 _MAX_VALUES = MAX_YAML_BYTES // 4  # counted with aliases expanded
 
 
+def is_yaml(path: str | Path) -> bool:
+    return Path(path).suffix.lower() in (".yaml", ".yml")
+
+
 def read_yaml(path: str | Path) -> Any:
     """Return dicts, lists and strings. An empty or null value is "", and an empty file is {}."""
     with open_text(Path(path), MAX_YAML_BYTES) as file:

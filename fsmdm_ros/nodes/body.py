@@ -18,7 +18,15 @@ from fsmdm_ros.core.errors import InputError
 from fsmdm_ros.core.ids import tag_topic
 from fsmdm_ros.core.limits import MAX_COORDINATE
 from fsmdm_ros.core.records import Array
-from fsmdm_ros.nodes.base import BaseNode, best_effort, reliable, to_seconds, to_stamp
+from fsmdm_ros.nodes.base import (
+    BaseNode,
+    best_effort,
+    position_covariance,
+    reliable,
+    to_point,
+    to_seconds,
+    to_stamp,
+)
 from fsmdm_ros.nodes.settings import TagSettings
 from fsmdm_ros.nodes.transforms import TransformPublisher
 
@@ -47,7 +55,7 @@ class BodyNode(BaseNode):
             self.subscribe(Odometry, settings.odom_topic, self._on_odometry, best_effort(100))
 
     def _on_fix(self, tag: str, message: PoseWithCovarianceStamped) -> None:
-        covariance = np.reshape(message.pose.covariance, (6, 6))[:3, :3]
+        covariance = position_covariance(message)
         if not np.isfinite(covariance).all() or np.linalg.eigvalsh(covariance)[0] < -1e-9:
             raise InputError("its covariance is not finite and positive")
         position = _position(message.pose.pose.position)
@@ -88,8 +96,7 @@ class BodyNode(BaseNode):
                 self._publish_transform(self._transforms, header, *update.map_to_odom)
 
     def _publish_pose(self, header: Header, body: BodyPose) -> None:
-        x, y, z = body.position.tolist()
-        pose = Pose(position=Point(x=x, y=y, z=z))
+        pose = Pose(position=to_point(body.position))
         pose.orientation = Quaternion(**dict(zip("xyzw", _xyzw(*body.angles), strict=True)))
         message = PoseWithCovarianceStamped(header=header)
         message.pose.pose = pose

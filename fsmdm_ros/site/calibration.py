@@ -162,9 +162,11 @@ def _fit_supported_terms(places: Places, anchors: Array, hint: float) -> Biases:
     biases = fit_biases(places, anchors, hint, terms, shrink=True)
     weak = [kind for kind in SCALE_TERMS if biases.significance.get(kind, np.inf) < _SIGNIFICANT]
     kept = set(terms) - set(weak)
+    if weak:
+        biases = fit_biases(places, anchors, hint, kept, shrink=True)
     # A term that shrank to nothing is not known to be nothing.
     sigmas = fit_biases(places, anchors, hint, kept - {"place"}).sigmas
-    return replace(fit_biases(places, anchors, hint, kept, shrink=True), sigmas=sigmas)
+    return replace(biases, sigmas=sigmas)
 
 
 def _layout_notes(

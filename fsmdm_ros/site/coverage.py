@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fsmdm_ros.core.errors import InputError
-from fsmdm_ros.core.geometry import Layout, anchors_needed, check_layout, free_axes
+from fsmdm_ros.core.geometry import Layout, anchors_needed, check_layout, free_axes, invert_free
 from fsmdm_ros.core.limits import MAX_COORDINATE, MAX_RANGE
 from fsmdm_ros.core.parameters import Settings, parameter
 from fsmdm_ros.core.records import Array
@@ -125,9 +125,8 @@ def _sight_lines(anchors: Array, points: Array, settings: CoverageSettings) -> t
 
 def _dilution(directions: Array, settings: CoverageSettings, ridge: float = 1e-12) -> Array:
     """(P, 3, 3) covariances for unit noise."""
-    free = free_axes(settings.given_height)
     information = directions.swapaxes(1, 2) @ directions
-    return np.linalg.inv(information + ridge * np.eye(3)) * np.outer(free, free)
+    return invert_free(information, free_axes(settings.given_height), ridge)
 
 
 def _mirror_distance(

@@ -8,6 +8,7 @@ import numpy as np
 
 from fsmdm_ros.core.estimation import noise
 from fsmdm_ros.core.estimation.links import Links
+from fsmdm_ros.core.geometry import invert_free
 from fsmdm_ros.core.records import Array
 from fsmdm_ros.core.vectors import norm
 
@@ -74,8 +75,8 @@ class Biases:
         self._rows, self._opened, self._place = [], stamp, position
 
     def _invert(self, directions: Array, weights: Array) -> Array:
-        normal = (directions.T * weights) @ directions + np.eye(3) / _WORST_DILUTION**2
-        return np.linalg.inv(normal) * np.outer(self._free, self._free)
+        information = (directions.T * weights) @ directions
+        return invert_free(information, self._free, 1 / _WORST_DILUTION**2)
 
     def _novelty(self, stamp: float, position: Array) -> float:
         if self._place is None:

@@ -9,7 +9,7 @@ from fsmdm_ros.core.admm.schedule import PAPER_SCHEDULE, Schedule
 from fsmdm_ros.core.estimation.exchange import Probe, pulls
 from fsmdm_ros.core.estimation.search import Conversation, bounded_aggregate
 from fsmdm_ros.core.estimation.verdict import UNSUPPORTED, Verdict
-from fsmdm_ros.core.geometry import Layout, anchors_needed, free_axes
+from fsmdm_ros.core.geometry import Layout, anchors_needed, free_axes, invert_free
 from fsmdm_ros.core.records import Array
 from fsmdm_ros.core.settings import EstimatorSettings
 
@@ -70,6 +70,6 @@ def describe(
     inliers = abs(residuals) <= 3 * settings.range_noise
     free = free_axes(settings.height)
     rows = directions[inliers] * free / settings.range_noise
-    covariance = np.linalg.inv(rows.T @ rows + 1e-6 * np.eye(3)) * np.outer(free, free)
+    covariance = invert_free(rows.T @ rows, free, 1e-6)
     supported = inliers.sum() >= anchors_needed(settings.height)
     return covariance, inliers, "" if supported else UNSUPPORTED

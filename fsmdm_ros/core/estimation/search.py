@@ -15,7 +15,7 @@ from fsmdm_ros.core.admm.iteration import aggregate
 from fsmdm_ros.core.admm.schedule import Schedule
 from fsmdm_ros.core.estimation.exchange import Answers, Probe, pulls
 from fsmdm_ros.core.estimation.verdict import Judge, Verdict
-from fsmdm_ros.core.geometry import TOO_FEW, free_axes
+from fsmdm_ros.core.geometry import free_axes
 from fsmdm_ros.core.records import Array
 from fsmdm_ros.core.settings import EstimatorSettings, Mechanisms
 from fsmdm_ros.core.vectors import norm, shorten
@@ -56,7 +56,7 @@ class Search:
         moving = min(budget, _WAVE) - 3
         agreeing = round(moving * _AGREEING) if self._mechanisms.refinement else moving
         agreeing *= self._mechanisms.fsmdm_rounds
-        verdict, points = Verdict.none(self._stamp, TOO_FEW), np.zeros((0, 3))
+        points = np.zeros((0, 3))
         for wave in range(max(1, budget // _WAVE)):
             found = yield from self._scatter(wave)
             found = yield from self._agree(found, agreeing)

@@ -36,7 +36,7 @@ def track_log(
     check_layout(anchors.positions, settings.height)
     federation = Federation(anchors.positions, settings, mechanisms)
     estimator = federation.estimator
-    ranges = (log.ranges - anchors.offsets[log.anchors]) / anchors.scales[log.anchors]
+    ranges = anchors.corrected(log.ranges, log.anchors)
     rows = np.flatnonzero(usable(log.ranges) & usable(ranges) & _first_at_its_time(log))
     sensors, times, ranges = log.anchors[rows], log.times[rows], ranges[rows]
 

@@ -60,7 +60,7 @@ class Tracker:
         """
         if not math.isfinite(time):
             raise InputError(f"time is {time}: give finite seconds")
-        readings = (self._as_row(ranges) - self._anchors.offsets) / self._anchors.scales
+        readings = self._anchors.corrected(self._as_row(ranges))
         if time < self._federation.estimator.stamp - RANGE_LIFETIME:
             self.reset()
         sensors = np.flatnonzero(usable(readings) & (self._federation.estimator.heard < time))

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from fsmdm_ros.core.body.pose import BodySettings
-from fsmdm_ros.core.errors import InputError
+from fsmdm_ros.core.errors import InputError, naming
 from fsmdm_ros.core.estimation.exchange import RANGE_LIFETIME
 from fsmdm_ros.core.geometry import check_layout
 from fsmdm_ros.core.ids import IdIndex, topic_token
@@ -113,10 +113,8 @@ def _anchors(command: str, values: Values) -> Anchors | None:
         raise InputError("no anchors are given: set anchors to a file, or list them in the config")
     if command == "sensor":  # the rest of the site is on other hosts
         return _chosen(anchors, values["only"], source)
-    try:
+    with naming(source):
         check_layout(anchors.positions, values["height"])
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from None
     return anchors
 
 
