@@ -22,7 +22,7 @@ from fsmdm_ros.core.records import Anchors, Array, RangeLog
 from fsmdm_ros.core.scoring import track_errors
 from fsmdm_ros.core.settings import EstimatorSettings
 from fsmdm_ros.core.vectors import norm
-from fsmdm_ros.io.anchors import read_anchors
+from fsmdm_ros.files.anchors import read_anchors
 from fsmdm_ros.sim.radio import RadioSettings
 from fsmdm_ros.sim.stream import SceneSettings, Simulation, draw_anchors, to_recording
 from fsmdm_ros.site.calibration import calibrate

@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-from fsmdm_ros.cli.options import default_text
 from fsmdm_ros.nodes.start.arguments import ARGUMENTS, parameters_of
 
 PAGE = Path(__file__).with_name("reference.md")
@@ -16,9 +15,9 @@ def row(name: str) -> str:
         if name in (parameters := parameters_of(command))
     }
     declared = takers.get("run") or next(iter(takers.values()))
-    default = f"`{default_text(declared)}`" if default_text(declared) else ""
+    default = f"`{declared.default_text}`" if declared.default_text else ""
     if others := [command for command, each in takers.items() if each.default != declared.default]:
-        default += f" (`{default_text(takers[others[0]])}` in {', '.join(others)})"
+        default += f" (`{takers[others[0]].default_text}` in {', '.join(others)})"
     commands = "all" if len(takers) == len(ARGUMENTS) else ", ".join(takers)
     meaning = declared.help.replace("|", r"\|").replace("<", r"\<")
     return f"| `{name}` | {meaning} | {declared.accepts} | {default} | {commands} |\n"

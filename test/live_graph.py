@@ -17,7 +17,7 @@ import rclpy
 from rclpy.executors import SingleThreadedExecutor
 
 from fsmdm_ros.core.records import Track
-from fsmdm_ros.nodes.base import reliable, to_seconds
+from fsmdm_ros.nodes.plumbing.base import reliable, to_seconds
 
 PATIENCE = 120.0  # s
 FSMDM = (sys.executable, "-m", "fsmdm_ros")

@@ -11,7 +11,9 @@ MAY_IMPORT = {
     "core": {"core"},
     "sim": {"core", "sim"},
     "site": {"core", "site"},
-    "io": {"core", "site", "io"},
+    "files": {"core", "files", "drivers"},
+    "drivers": {"core", "files", "drivers"},
+    "reports": {"core", "site", "files", "reports"},
 }
 
 
@@ -32,6 +34,10 @@ def test_layers(layer):
 @pytest.mark.parametrize("layer", [*MAY_IMPORT, "cli"])
 def test_only_nodes_know_ros(layer):
     assert not [name for name in imports(layer) if name[0] == "rclpy" or name[0].endswith("_msgs")]
+
+
+def test_nodes_and_launch_do_not_depend_on_the_command():
+    assert not [name for name in imports("nodes") if name[:2] == ["fsmdm_ros", "cli"]]
 
 
 def test_core_needs_no_heavy_library():

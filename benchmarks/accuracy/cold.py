@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from benchmarks.accuracy import peers
+from fsmdm_ros.core.admm.paper import solve_paper
 from fsmdm_ros.core.admm.schedule import PAPER_SCHEDULE
-from fsmdm_ros.core.estimation.paper import solve_paper
 from fsmdm_ros.core.offline.cold import locate_with
 from fsmdm_ros.core.records import Array
 from fsmdm_ros.core.settings import EVERY_MECHANISM, EstimatorSettings, Mechanisms

@@ -15,9 +15,9 @@ from fsmdm_ros.core.offline.logs import track_log
 from fsmdm_ros.core.records import Anchors, Array, RangeLog, Track
 from fsmdm_ros.core.scoring import coverage, positions_at
 from fsmdm_ros.core.settings import EVERY_MECHANISM, EstimatorSettings, Mechanisms
-from fsmdm_ros.io.anchors import read_anchors
-from fsmdm_ros.io.ranges import read_ranges
-from fsmdm_ros.io.tracks import read_track
+from fsmdm_ros.files.anchors import read_anchors
+from fsmdm_ros.files.ranges import read_ranges
+from fsmdm_ros.files.tracks import read_track
 from fsmdm_ros.sim.stream import SceneSettings, Simulation, to_recording
 
 DURATION = 60.0  # s of each simulated run

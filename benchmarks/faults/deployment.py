@@ -12,7 +12,7 @@ from typing import Any
 from benchmarks.faults.hosts import ADDRESSES, command
 from benchmarks.faults.observer import Observer
 from benchmarks.faults.radios import Orders
-from fsmdm_ros.io.anchors import write_anchors
+from fsmdm_ros.files.anchors import write_anchors
 
 ROOT = Path(__file__).resolve().parents[2]
 GUIDE = ROOT / "docs" / "deployment.md"

@@ -11,7 +11,7 @@ from visualization_msgs.msg import MarkerArray
 from benchmarks.faults.deployment import Deployment
 from benchmarks.faults.scenarios import Row, Rows
 from fsmdm_ros.core.ids import range_topic
-from fsmdm_ros.nodes.base import reliable, to_stamp
+from fsmdm_ros.nodes.plumbing.base import reliable, to_stamp
 
 _HOUR = 3600.0  # s
 _FLAT = 2.0  # MB, which is 100 bytes a fix over the half hour

@@ -8,7 +8,7 @@ import numpy as np
 from fsmdm_ros.core.protocol.messages import LocalMessage
 from fsmdm_ros.core.protocol.sensor import Sensor
 from fsmdm_ros.core.records import SINGLE_TAG, Array
-from fsmdm_ros.nodes import cdr, wire
+from fsmdm_ros.nodes.plumbing import cdr, wire
 
 _GHOST = np.array([6.0, -6.0, 3.0])  # m from the tag to where colluding liars place it
 _MISPLACED = np.array([9.0, 7.0, -5.0])  # m from an anchor to where it claims to be

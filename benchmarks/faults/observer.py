@@ -13,8 +13,8 @@ from std_srvs.srv import Trigger
 
 from fsmdm_ros.core.protocol.messages import key
 from fsmdm_ros.core.records import SINGLE_TAG
-from fsmdm_ros.nodes import wire
-from fsmdm_ros.nodes.base import BaseNode, best_effort, reliable, to_seconds
+from fsmdm_ros.nodes.plumbing import wire
+from fsmdm_ros.nodes.plumbing.base import BaseNode, best_effort, reliable, to_seconds
 from fsmdm_ros.nodes.start.executors import make_executor
 from fsmdm_ros.sim.stream import Simulation
 

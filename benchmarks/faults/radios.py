@@ -17,8 +17,8 @@ from std_msgs.msg import Float64MultiArray
 
 from benchmarks.faults.lies import Liar
 from fsmdm_ros.core.ids import range_topic
-from fsmdm_ros.nodes import wire
-from fsmdm_ros.nodes.base import BaseNode, best_effort, reliable, to_stamp
+from fsmdm_ros.nodes.plumbing import wire
+from fsmdm_ros.nodes.plumbing.base import BaseNode, best_effort, reliable, to_stamp
 from fsmdm_ros.nodes.start.executors import make_executor
 from fsmdm_ros.sim.stream import Simulation
 

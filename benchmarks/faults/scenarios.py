@@ -13,10 +13,10 @@ from benchmarks.faults import hosts
 from benchmarks.faults.deployment import Deployment
 from benchmarks.faults.lies import LIES
 from benchmarks.faults.observer import Window
-from fsmdm_ros.core.estimation.exchange import RANGE_LIFETIME
+from fsmdm_ros.core.exchange import RANGE_LIFETIME
 from fsmdm_ros.core.geometry import TOO_FEW, anchors_needed
 from fsmdm_ros.core.protocol import health
-from fsmdm_ros.nodes import wire
+from fsmdm_ros.nodes.plumbing import wire
 
 
 class Row(NamedTuple):

@@ -13,8 +13,8 @@ from sensor_msgs.msg import Range
 from std_msgs.msg import Float64MultiArray
 
 from fsmdm_ros.core.ids import range_topic, tag_topic
-from fsmdm_ros.nodes.base import BaseNode, best_effort, reliable
-from fsmdm_ros.nodes.cdr import pack_array
+from fsmdm_ros.nodes.plumbing.base import BaseNode, best_effort, reliable
+from fsmdm_ros.nodes.plumbing.cdr import pack_array
 
 LOCAL, GLOBAL = "consensus/local", "consensus/global"
 

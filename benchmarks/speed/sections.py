@@ -17,7 +17,7 @@ import psutil
 from benchmarks.speed.echo import GLOBAL, LOCAL
 from benchmarks.speed.rig import Rig, Setup, environment, rigs
 from fsmdm_ros.cli.main import main as fsmdm
-from fsmdm_ros.io.anchors import write_anchors
+from fsmdm_ros.files.anchors import write_anchors
 from fsmdm_ros.sim.stream import Simulation, to_recording
 
 FSMDM = Setup("fsmdm")

@@ -21,7 +21,7 @@ from std_msgs.msg import Float64MultiArray
 from benchmarks.speed import echo
 from benchmarks.speed.rig import Setup
 from fsmdm_ros.core.ids import range_topic, tag_topic
-from fsmdm_ros.nodes.base import BaseNode, best_effort, reliable, to_stamp
+from fsmdm_ros.nodes.plumbing.base import BaseNode, best_effort, reliable, to_stamp
 from fsmdm_ros.nodes.start.executors import make_executor
 from fsmdm_ros.sim.stream import SceneSettings, Simulation, draw_anchors
 

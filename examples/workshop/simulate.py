@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from fsmdm_ros.core.records import Anchors
-from fsmdm_ros.io.anchors import read_anchors
-from fsmdm_ros.io.tracks import write_track
+from fsmdm_ros.files.anchors import read_anchors
+from fsmdm_ros.files.tracks import write_track
 from fsmdm_ros.sim.radio import RadioSettings
 from fsmdm_ros.sim.stream import SceneSettings, Simulation, to_recording
 

@@ -8,10 +8,10 @@ from fsmdm_ros.cli.logs import add_log_arguments, input_files, load_config, load
 from fsmdm_ros.cli.options import add_settings
 from fsmdm_ros.cli.printing import print_table
 from fsmdm_ros.core.settings import EstimatorSettings
-from fsmdm_ros.io.anchors import write_anchors
-from fsmdm_ros.io.output import check_output
-from fsmdm_ros.io.site_files import read_points
-from fsmdm_ros.io.tracks import read_track
+from fsmdm_ros.files.anchors import write_anchors
+from fsmdm_ros.files.output import check_output
+from fsmdm_ros.files.site_files import read_points
+from fsmdm_ros.files.tracks import read_track
 from fsmdm_ros.site.calibration import calibrate
 
 

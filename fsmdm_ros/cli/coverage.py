@@ -9,9 +9,9 @@ from fsmdm_ros.cli.options import add_settings, read_settings
 from fsmdm_ros.core.errors import InputError
 from fsmdm_ros.core.limits import MAX_COORDINATE
 from fsmdm_ros.core.records import Array
-from fsmdm_ros.io.anchors import read_anchors
-from fsmdm_ros.io.output import check_output
-from fsmdm_ros.io.tables import write_table
+from fsmdm_ros.files.anchors import read_anchors
+from fsmdm_ros.files.output import check_output
+from fsmdm_ros.files.tables import write_table
 from fsmdm_ros.site.coverage import CoverageSettings, Prediction, map_coverage
 
 _PICTURES = (".png", ".svg", ".pdf")
@@ -43,7 +43,7 @@ def run(args: argparse.Namespace) -> int:
     coverage = map_coverage(anchors.positions, settings, _area(args.area) if args.area else None)
 
     if suffix in _PICTURES:
-        from fsmdm_ros.io.coverage_map import write_coverage_map  # Matplotlib is slow to load
+        from fsmdm_ros.reports.coverage_map import write_coverage_map  # Matplotlib is slow to load
 
         write_coverage_map(args.output, anchors, coverage, settings)
     elif args.output:

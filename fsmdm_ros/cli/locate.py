@@ -16,8 +16,8 @@ from fsmdm_ros.core.offline.logs import LogResult, track_log
 from fsmdm_ros.core.records import Anchors, RangeLog, Track
 from fsmdm_ros.core.scoring import coverage, track_errors
 from fsmdm_ros.core.settings import EstimatorSettings
-from fsmdm_ros.io.output import check_output
-from fsmdm_ros.io.tracks import read_track, write_track
+from fsmdm_ros.files.output import check_output
+from fsmdm_ros.files.tracks import read_track, write_track
 
 _log = logging.getLogger(__name__)
 
@@ -56,7 +56,7 @@ def run(args: argparse.Namespace) -> int:
     if args.output:
         write_track(args.output, result.track, inputs)
     if args.report:
-        from fsmdm_ros.io.report import write_report  # Matplotlib takes a second to load
+        from fsmdm_ros.reports.report import write_report  # Matplotlib takes a second to load
 
         page, title = Path(args.report), Path(args.ranges).name
         write_report(page, anchors, log, result, settings, truth=truth, title=title, inputs=inputs)

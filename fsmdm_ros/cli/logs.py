@@ -8,9 +8,9 @@ from fsmdm_ros.cli.options import add_settings, given_values
 from fsmdm_ros.core.errors import InputError
 from fsmdm_ros.core.parameters import SettingsT
 from fsmdm_ros.core.records import Anchors, RangeLog
-from fsmdm_ros.io.anchors import read_anchors
-from fsmdm_ros.io.config import read_config
-from fsmdm_ros.io.ranges import LogSettings, read_ranges
+from fsmdm_ros.files.anchors import read_anchors
+from fsmdm_ros.files.config import read_config
+from fsmdm_ros.files.ranges import LogSettings, read_ranges
 from fsmdm_ros.nodes.start.arguments import config_keys
 
 

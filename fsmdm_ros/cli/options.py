@@ -14,20 +14,6 @@ def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-def default_text(declared: Parameter) -> str:
-    """The default as a user would type it; empty where there is none."""
-    if declared.default is None:
-        return ""
-    if declared.kind is bool:
-        return str(declared.default).lower()
-    return ",".join(declared.default) if declared.kind is tuple else str(declared.default)
-
-
-def explain(declared: Parameter) -> str:
-    default = default_text(declared)
-    return f"{declared.help} (default: {default})" if default else declared.help
-
-
 def add_settings(
     parser: argparse.ArgumentParser,
     kind: type[Settings],
@@ -49,7 +35,7 @@ def add_parameters(
         details: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
         if declared.kind is not bool:
             details = {"metavar": _metavar(declared)}
-        details["help"] = explain(declared).replace("%", "%%")
+        details["help"] = declared.summary.replace("%", "%%")
         names = [*_SHORT_FLAGS.get(name, ()), flag(name)]
         group.add_argument(*names, default=argparse.SUPPRESS, **details)
 

@@ -7,9 +7,9 @@ import numpy as np
 from fsmdm_ros.cli.options import add_settings, read_settings
 from fsmdm_ros.cli.printing import print_table
 from fsmdm_ros.core.records import Anchors, Array
-from fsmdm_ros.io.anchors import write_anchors
-from fsmdm_ros.io.output import check_output
-from fsmdm_ros.io.site_files import read_distances, read_known
+from fsmdm_ros.files.anchors import write_anchors
+from fsmdm_ros.files.output import check_output
+from fsmdm_ros.files.site_files import read_distances, read_known
 from fsmdm_ros.site.survey import Survey, SurveySettings, survey
 
 _SIGMAS = ("sigma_x", "sigma_y", "sigma_z")

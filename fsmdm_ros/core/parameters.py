@@ -38,6 +38,19 @@ class Parameter:
             return noun
         return f"{noun} from {self.bounds[0]:g} to {self.bounds[1]:g} {self.unit}".rstrip()
 
+    @property
+    def default_text(self) -> str:
+        """The default as a user would type it; empty where there is none."""
+        if self.default is None:
+            return ""
+        if self.kind is bool:
+            return str(self.default).lower()
+        return ",".join(self.default) if self.kind is tuple else str(self.default)
+
+    @property
+    def summary(self) -> str:
+        return f"{self.help} (default: {self.default_text})" if self.default_text else self.help
+
     def parse(self, name: str, value: Any) -> Any:
         """Return `value`, typed or as text, as this parameter's type."""
         if self.default is None and (value is None or value == ""):

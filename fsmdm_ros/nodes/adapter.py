@@ -13,10 +13,10 @@ from fsmdm_ros.core.ids import range_topic, topic_token
 from fsmdm_ros.core.limits import MAX_RANGE
 from fsmdm_ros.core.readings import REASONS, describe_drops
 from fsmdm_ros.core.records import Anchors
-from fsmdm_ros.io.drivers import DriverSettings
-from fsmdm_ros.io.intake import Intake, Reading
-from fsmdm_ros.nodes.base import BaseNode, best_effort, reliable, to_stamp
-from fsmdm_ros.nodes.settings import TagSettings
+from fsmdm_ros.drivers.intake import Intake, Reading
+from fsmdm_ros.drivers.presets import DriverSettings
+from fsmdm_ros.nodes.plumbing.base import BaseNode, best_effort, reliable, to_stamp
+from fsmdm_ros.nodes.plumbing.settings import TagSettings
 
 _DISCOVERY_PERIOD = 0.5  # s
 _REPORT_PERIOD = 1.0  # s, as REP-107 asks

@@ -18,7 +18,7 @@ from fsmdm_ros.core.errors import InputError
 from fsmdm_ros.core.ids import tag_topic
 from fsmdm_ros.core.limits import MAX_COORDINATE
 from fsmdm_ros.core.records import Array
-from fsmdm_ros.nodes.base import (
+from fsmdm_ros.nodes.plumbing.base import (
     BaseNode,
     best_effort,
     position_covariance,
@@ -27,8 +27,8 @@ from fsmdm_ros.nodes.base import (
     to_seconds,
     to_stamp,
 )
-from fsmdm_ros.nodes.settings import TagSettings
-from fsmdm_ros.nodes.transforms import TransformPublisher
+from fsmdm_ros.nodes.plumbing.settings import TagSettings
+from fsmdm_ros.nodes.plumbing.transforms import TransformPublisher
 
 _QUIET_UPDATES = 5  # a problem that lasts fewer updates, as at start-up, is not worth a log line
 

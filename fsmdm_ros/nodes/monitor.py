@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from fsmdm_ros.core.records import Anchors, Array
-from fsmdm_ros.nodes.base import BaseNode
-from fsmdm_ros.nodes.settings import MonitorSettings
+from fsmdm_ros.nodes.plumbing.base import BaseNode
+from fsmdm_ros.nodes.plumbing.settings import MonitorSettings
 from fsmdm_ros.nodes.view.watching import Watcher
 
 _POSES = 20_000  # kept for the summary and the picture, over all tags
@@ -82,7 +82,7 @@ class MonitorNode(BaseNode):
         if self._settings.picture and not tracks:
             self.get_logger().warning(f"no pose came, so {self._settings.picture} is not drawn")
         elif self._settings.picture:
-            from fsmdm_ros.io.picture import draw_run  # Matplotlib is as big as all the nodes
+            from fsmdm_ros.reports.picture import draw_run  # Matplotlib is as big as all the nodes
 
             draw_run(self._settings.picture, summary, self._watcher.anchors, tracks, self._verdicts)
             print(f"wrote {self._settings.picture}", flush=True)

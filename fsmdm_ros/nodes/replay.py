@@ -11,9 +11,9 @@ from std_msgs.msg import Float64MultiArray
 
 from fsmdm_ros.core.errors import InputError
 from fsmdm_ros.core.records import SINGLE_TAG, Anchors, RangeLog, Track
-from fsmdm_ros.io.tracks import write_track
-from fsmdm_ros.nodes import wire
-from fsmdm_ros.nodes.base import (
+from fsmdm_ros.files.tracks import write_track
+from fsmdm_ros.nodes.plumbing import wire
+from fsmdm_ros.nodes.plumbing.base import (
     BaseNode,
     best_effort,
     position_covariance,
@@ -21,8 +21,8 @@ from fsmdm_ros.nodes.base import (
     to_seconds,
     to_stamp,
 )
-from fsmdm_ros.nodes.settings import DurationSettings, PlaybackSettings
-from fsmdm_ros.nodes.source import RangeOutlet
+from fsmdm_ros.nodes.plumbing.settings import DurationSettings, PlaybackSettings
+from fsmdm_ros.nodes.plumbing.source import RangeOutlet
 
 _TICK = 0.005  # s
 _MOST_A_TICK = 0.1  # s of the recording; on a busy machine replay slows down, and never bursts

@@ -12,11 +12,11 @@ from std_msgs.msg import Float64MultiArray
 from fsmdm_ros.core.ids import range_topic
 from fsmdm_ros.core.protocol.messages import LocalMessage
 from fsmdm_ros.core.protocol.sensor import Sensor
-from fsmdm_ros.nodes import wire
-from fsmdm_ros.nodes.alarm import Alarm
-from fsmdm_ros.nodes.base import BaseNode, best_effort
-from fsmdm_ros.nodes.cdr import unpack_range
-from fsmdm_ros.nodes.settings import SensorSettings, TagSettings
+from fsmdm_ros.nodes.plumbing import wire
+from fsmdm_ros.nodes.plumbing.alarm import Alarm
+from fsmdm_ros.nodes.plumbing.base import BaseNode, best_effort
+from fsmdm_ros.nodes.plumbing.cdr import unpack_range
+from fsmdm_ros.nodes.plumbing.settings import SensorSettings, TagSettings
 
 _RANGE_QUEUE = 50  # enough for a replay at many times real time
 

@@ -18,13 +18,13 @@ from fsmdm_ros.core.limits import MAX_ANCHORS, MAX_COORDINATE
 from fsmdm_ros.core.protocol.server import Output, Server
 from fsmdm_ros.core.records import SINGLE_TAG, Fix
 from fsmdm_ros.core.settings import EstimatorSettings, ProtocolSettings
-from fsmdm_ros.nodes import wire
-from fsmdm_ros.nodes.alarm import Alarm
-from fsmdm_ros.nodes.base import BaseNode, best_effort, reliable, to_stamp
-from fsmdm_ros.nodes.cdr import pack_pose
-from fsmdm_ros.nodes.diagnostics import ServerDiagnostics
-from fsmdm_ros.nodes.settings import FrameSettings, ServerSettings, TagSettings
-from fsmdm_ros.nodes.transforms import TransformPublisher
+from fsmdm_ros.nodes.plumbing import wire
+from fsmdm_ros.nodes.plumbing.alarm import Alarm
+from fsmdm_ros.nodes.plumbing.base import BaseNode, best_effort, reliable, to_stamp
+from fsmdm_ros.nodes.plumbing.cdr import pack_pose
+from fsmdm_ros.nodes.plumbing.diagnostics import ServerDiagnostics
+from fsmdm_ros.nodes.plumbing.settings import FrameSettings, ServerSettings, TagSettings
+from fsmdm_ros.nodes.plumbing.transforms import TransformPublisher
 
 _LEAST_COVARIANCE = 1e-6 * np.eye(3)  # m^2; robot_localization reads zero as near-total trust
 

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from fsmdm_ros.core.records import Anchors, Array
-from fsmdm_ros.nodes.base import BaseNode, to_stamp
-from fsmdm_ros.nodes.settings import DurationSettings, TagSettings
-from fsmdm_ros.nodes.source import RangeOutlet
+from fsmdm_ros.nodes.plumbing.base import BaseNode, to_stamp
+from fsmdm_ros.nodes.plumbing.settings import DurationSettings, TagSettings
+from fsmdm_ros.nodes.plumbing.source import RangeOutlet
 from fsmdm_ros.sim.radio import RadioSettings
 from fsmdm_ros.sim.stream import SceneSettings, Simulation
 

@@ -11,8 +11,8 @@ from visualization_msgs.msg import MarkerArray
 
 from fsmdm_ros.core.ids import tag_topic
 from fsmdm_ros.core.records import Anchors, Array
-from fsmdm_ros.nodes.base import BaseNode, reliable, to_point, to_stamp
-from fsmdm_ros.nodes.settings import FrameSettings
+from fsmdm_ros.nodes.plumbing.base import BaseNode, reliable, to_point, to_stamp
+from fsmdm_ros.nodes.plumbing.settings import FrameSettings
 from fsmdm_ros.nodes.view import markers
 from fsmdm_ros.nodes.view.watching import Watcher
 

@@ -14,9 +14,9 @@ from rosbags.highlevel import AnyReader
 from fsmdm_ros.cli.main import main
 from fsmdm_ros.core.records import Anchors, Track
 from fsmdm_ros.core.scoring import track_errors
-from fsmdm_ros.io.anchors import write_anchors
-from fsmdm_ros.io.tables import write_table
-from fsmdm_ros.io.tracks import read_track, write_track
+from fsmdm_ros.files.anchors import write_anchors
+from fsmdm_ros.files.tables import write_table
+from fsmdm_ros.files.tracks import read_track, write_track
 
 ANCHORS = {"7": (0, 0, 0), "007": (9, 0, 3), "0x1151": (9, 7, 0), "DW-1A2B": (0, 7, 3)}
 ANCHORS |= {"E": (4, -1, 5), "F": (4, 8, 5)}

@@ -9,12 +9,12 @@ from hypothesis import strategies as st
 from scipy.optimize import minimize
 
 from fsmdm_ros.core.admm.iteration import LocalState, aggregate, local_update, propose
+from fsmdm_ros.core.admm.paper import solve_paper
 from fsmdm_ros.core.admm.proximal import prox_range_error
 from fsmdm_ros.core.admm.schedule import PAPER_SCHEDULE, Schedule
 from fsmdm_ros.core.errors import InputError
-from fsmdm_ros.core.estimation.exchange import Beacon
-from fsmdm_ros.core.estimation.local import follow
-from fsmdm_ros.core.estimation.paper import solve_paper
+from fsmdm_ros.core.exchange import Beacon
+from fsmdm_ros.core.local import follow
 
 norm = np.linalg.norm
 

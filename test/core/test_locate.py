@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 
 from fsmdm_ros import locate
 from fsmdm_ros.core.errors import InputError
-from fsmdm_ros.core.estimation.verdict import AMBIGUOUS
 from fsmdm_ros.core.geometry import COLLINEAR, TOO_FEW
 from fsmdm_ros.core.offline.federation import mention_side
+from fsmdm_ros.core.search.verdict import AMBIGUOUS
 from fsmdm_ros.sim.radio import RadioSettings
 from fsmdm_ros.sim.trials import draw_trials
 

@@ -7,9 +7,9 @@ from fsmdm_ros.core.offline.logs import track_log
 from fsmdm_ros.core.records import RangeLog
 from fsmdm_ros.core.scoring import coverage, track_errors
 from fsmdm_ros.core.settings import EstimatorSettings
-from fsmdm_ros.io.anchors import read_anchors
-from fsmdm_ros.io.ranges import read_ranges
-from fsmdm_ros.io.tracks import read_track
+from fsmdm_ros.files.anchors import read_anchors
+from fsmdm_ros.files.ranges import read_ranges
+from fsmdm_ros.files.tracks import read_track
 from fsmdm_ros.sim.stream import SceneSettings, Simulation, to_recording
 
 DEFAULTS = EstimatorSettings()

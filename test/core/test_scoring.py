@@ -5,9 +5,9 @@ import pytest
 
 from fsmdm_ros.core.records import RangeLog, Track
 from fsmdm_ros.core.scoring import coverage, positions_at, track_errors
-from fsmdm_ros.io.anchors import read_anchors
-from fsmdm_ros.io.ranges import read_ranges
-from fsmdm_ros.io.tracks import read_track
+from fsmdm_ros.files.anchors import read_anchors
+from fsmdm_ros.files.ranges import read_ranges
+from fsmdm_ros.files.tracks import read_track
 
 
 def test_truth_is_interpolated_but_not_across_gaps_or_past_its_ends():

@@ -22,7 +22,7 @@ from fsmdm_ros.core.errors import InputError
 from fsmdm_ros.core.ids import range_topic
 from fsmdm_ros.core.records import Anchors
 from fsmdm_ros.nodes import adapter
-from fsmdm_ros.nodes.base import best_effort, reliable, to_seconds
+from fsmdm_ros.nodes.plumbing.base import best_effort, reliable, to_seconds
 
 ANCHORS = Anchors.uncalibrated(("0", "007", "0x1151", "DW-1A2B"), 5 * np.eye(4, 3))
 

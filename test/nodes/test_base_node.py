@@ -6,7 +6,7 @@ from rclpy.parameter import Parameter
 from std_msgs.msg import Float64
 
 from fsmdm_ros.core.errors import InputError
-from fsmdm_ros.nodes.base import BaseNode, reliable, to_seconds, to_stamp
+from fsmdm_ros.nodes.plumbing.base import BaseNode, reliable, to_seconds, to_stamp
 from fsmdm_ros.nodes.start.executors import make_executor
 from fsmdm_ros.nodes.view.history import Trail
 from fsmdm_ros.sim.radio import RadioSettings

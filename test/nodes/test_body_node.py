@@ -17,8 +17,8 @@ from sensor_msgs.msg import Imu
 
 from fsmdm_ros.core.body.pose import UNKNOWN_ANGLE_VARIANCE
 from fsmdm_ros.core.errors import InputError
-from fsmdm_ros.nodes.base import to_seconds, to_stamp
 from fsmdm_ros.nodes.body import BodyNode
+from fsmdm_ros.nodes.plumbing.base import to_seconds, to_stamp
 
 CONFIG = Path(__file__).resolve().parents[2] / "config"
 FACING_Y = Quaternion(z=0.5**0.5, w=0.5**0.5)
@@ -172,8 +172,8 @@ SEND_TWICE = """
 import sys
 sys.modules["tf2_msgs.msg"] = None  # makes the import fail, also where it is installed
 import rclpy
-from fsmdm_ros.nodes.base import to_stamp
-from fsmdm_ros.nodes.transforms import TransformPublisher
+from fsmdm_ros.nodes.plumbing.base import to_stamp
+from fsmdm_ros.nodes.plumbing.transforms import TransformPublisher
 rclpy.init()
 transforms = TransformPublisher(rclpy.create_node("alone"))
 for time in 1, 2:

@@ -9,7 +9,7 @@ from geometry_msgs.msg import PoseStamped
 from live_graph import FSMDM, Probe, started, to_track
 from rosgraph_msgs.msg import Clock
 
-from fsmdm_ros.nodes.base import best_effort, to_stamp
+from fsmdm_ros.nodes.plumbing.base import best_effort, to_stamp
 
 ANCHORS = {"7": [0, 0, 0], "007": [9, 0, 3], "0x1151": [9, 7, 0], "DW-1A2B": [0, 7, 3]}
 CONFIG = """

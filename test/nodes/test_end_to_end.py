@@ -13,9 +13,9 @@ from sensor_msgs.msg import Range
 
 from fsmdm_ros.cli.main import main
 from fsmdm_ros.core.scoring import coverage, track_errors
-from fsmdm_ros.io.anchors import read_anchors, write_anchors
-from fsmdm_ros.io.ranges import read_ranges
-from fsmdm_ros.io.tracks import read_track, write_track
+from fsmdm_ros.files.anchors import read_anchors, write_anchors
+from fsmdm_ros.files.ranges import read_ranges
+from fsmdm_ros.files.tracks import read_track, write_track
 from fsmdm_ros.sim.stream import SceneSettings, Simulation, draw_anchors, to_recording
 
 SIM = (*FSMDM, "sim", "--no-rviz")

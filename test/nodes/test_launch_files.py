@@ -8,8 +8,8 @@ import pytest
 from geometry_msgs.msg import PoseStamped
 from live_graph import Probe, alive, started
 
-from fsmdm_ros.io.anchors import write_anchors
-from fsmdm_ros.io.tracks import read_track
+from fsmdm_ros.files.anchors import write_anchors
+from fsmdm_ros.files.tracks import read_track
 from fsmdm_ros.nodes.start.arguments import parameters_of
 from fsmdm_ros.sim.stream import SceneSettings, Simulation, to_recording
 

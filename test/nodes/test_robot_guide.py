@@ -12,7 +12,7 @@ from geometry_msgs.msg import PoseStamped
 from live_graph import FSMDM, Probe, started, to_track
 from nav_msgs.msg import Odometry
 
-from fsmdm_ros.nodes.base import to_seconds
+from fsmdm_ros.nodes.plumbing.base import to_seconds
 
 ROOT = Path(__file__).resolve().parents[2]
 SITE, ODOMETRY, *_ = re.findall(

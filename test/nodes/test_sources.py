@@ -9,7 +9,7 @@ from sensor_msgs.msg import Range
 
 from fsmdm_ros.core.errors import InputError
 from fsmdm_ros.core.records import Anchors, RangeLog, Track
-from fsmdm_ros.nodes.base import BaseNode, reliable, to_seconds, to_stamp
+from fsmdm_ros.nodes.plumbing.base import BaseNode, reliable, to_seconds, to_stamp
 from fsmdm_ros.nodes.replay import ReplayNode
 from fsmdm_ros.nodes.simulator import SimulatorNode
 from fsmdm_ros.nodes.start.executors import make_executor

@@ -7,9 +7,9 @@ from fsmdm_ros.core.errors import InputError
 from fsmdm_ros.core.records import Anchors, RangeLog, Track
 from fsmdm_ros.core.scoring import positions_at
 from fsmdm_ros.core.settings import EstimatorSettings
-from fsmdm_ros.io.anchors import read_anchors
-from fsmdm_ros.io.ranges import read_ranges
-from fsmdm_ros.io.tracks import read_track
+from fsmdm_ros.files.anchors import read_anchors
+from fsmdm_ros.files.ranges import read_ranges
+from fsmdm_ros.files.tracks import read_track
 from fsmdm_ros.sim.radio import RadioSettings
 from fsmdm_ros.sim.stream import SceneSettings, Simulation, to_recording
 from fsmdm_ros.site.calibration import calibrate

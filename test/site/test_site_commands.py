@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from fsmdm_ros.cli.main import main
-from fsmdm_ros.io.anchors import read_anchors
+from fsmdm_ros.files.anchors import read_anchors
 
 EXAMPLE = Path(__file__).resolve().parents[2] / "examples" / "workshop"
 SURVEY = "survey distances.csv"

@@ -12,8 +12,8 @@ import numpy as np
 import pytest
 
 from fsmdm_ros.core.scoring import track_errors
-from fsmdm_ros.io.anchors import read_anchors
-from fsmdm_ros.io.tracks import read_track
+from fsmdm_ros.files.anchors import read_anchors
+from fsmdm_ros.files.tracks import read_track
 
 ROOT = Path(__file__).resolve().parents[2]
 EXAMPLE = ROOT / "examples" / "workshop"

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from fsmdm_ros.core.admm.paper import PAPER_ROUNDS, describe, solve_paper
 from fsmdm_ros.core.errors import InputError
-from fsmdm_ros.core.estimation.paper import PAPER_ROUNDS, describe, solve_paper
 from fsmdm_ros.core.geometry import COLLINEAR, TOO_FEW, Layout, anchors_needed
 from fsmdm_ros.core.offline.arrays import as_floats, as_positions, in_dimensions, usable
 from fsmdm_ros.core.offline.federation import Federation, mention_side

@@ -3,11 +3,11 @@
 import functools
 import logging
 
-from fsmdm_ros.core.estimation.estimator import TagEstimator
-from fsmdm_ros.core.estimation.local import LocalSolver
 from fsmdm_ros.core.geometry import flat_layout_note
+from fsmdm_ros.core.local import LocalSolver
 from fsmdm_ros.core.records import Array, Fix
 from fsmdm_ros.core.settings import EVERY_MECHANISM, EstimatorSettings, Mechanisms
+from fsmdm_ros.core.tracking.estimator import TagEstimator
 
 
 class Federation:

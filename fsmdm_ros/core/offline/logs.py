@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fsmdm_ros.core.estimation import smoother
-from fsmdm_ros.core.estimation.motion import POSITION
 from fsmdm_ros.core.geometry import check_layout, flat_layout_note
 from fsmdm_ros.core.offline.arrays import usable
 from fsmdm_ros.core.offline.federation import Federation
 from fsmdm_ros.core.records import Anchors, Array, RangeLog, Track
 from fsmdm_ros.core.settings import EVERY_MECHANISM, EstimatorSettings, Mechanisms, ProtocolSettings
+from fsmdm_ros.core.tracking import smoother
+from fsmdm_ros.core.tracking.motion import POSITION
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fsmdm_ros.core.errors import InputError
-from fsmdm_ros.core.estimation.exchange import RANGE_LIFETIME
+from fsmdm_ros.core.exchange import RANGE_LIFETIME
 from fsmdm_ros.core.geometry import check_layout
 from fsmdm_ros.core.offline.arrays import as_floats, as_positions, in_dimensions, usable
 from fsmdm_ros.core.offline.federation import Federation, mention_side

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fsmdm_ros.core.estimation.exchange import RANGE_LIFETIME
+from fsmdm_ros.core.exchange import RANGE_LIFETIME
 from fsmdm_ros.core.geometry import dilution
 from fsmdm_ros.core.protocol.messages import DROP_REASONS
 from fsmdm_ros.core.protocol.roster import Member, Roster

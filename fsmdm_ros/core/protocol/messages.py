@@ -1,11 +1,11 @@
-"""The two consensus messages as plain data. `nodes/wire.py` packs and validates them."""
+"""The two consensus messages as plain data. `nodes/plumbing/wire.py` packs and validates them."""
 
 import zlib
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from fsmdm_ros.core import readings
-from fsmdm_ros.core.estimation.exchange import Probe
+from fsmdm_ros.core.exchange import Probe
 from fsmdm_ros.core.records import Array
 
 # What a sensor can drop a range for, in the order in which it sends the counts.

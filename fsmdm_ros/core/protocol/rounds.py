@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fsmdm_ros.core.estimation.exchange import Answers, Probe
+from fsmdm_ros.core.exchange import Answers, Probe
 from fsmdm_ros.core.protocol.messages import REPORT_COLUMNS, Answer
 from fsmdm_ros.core.records import Array
 

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from fsmdm_ros.core import readings
-from fsmdm_ros.core.estimation.exchange import RANGE_LIFETIME
-from fsmdm_ros.core.estimation.local import LocalSolver
+from fsmdm_ros.core.exchange import RANGE_LIFETIME
 from fsmdm_ros.core.limits import MAX_STAMP
+from fsmdm_ros.core.local import LocalSolver
 from fsmdm_ros.core.protocol.incumbent import Incumbent
 from fsmdm_ros.core.protocol.messages import (
     DROP_REASONS,

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fsmdm_ros.core.estimation.exchange import RANGE_LIFETIME
+from fsmdm_ros.core.exchange import RANGE_LIFETIME
 from fsmdm_ros.core.protocol.messages import GlobalMessage, LocalMessage, key
 from fsmdm_ros.core.protocol.roster import MISFIT, Member, Roster
 from fsmdm_ros.core.protocol.rounds import ProbeRound, ReportRound

@@ -5,13 +5,13 @@ import math
 
 import numpy as np
 
-from fsmdm_ros.core.estimation.estimator import TagEstimator
-from fsmdm_ros.core.estimation.exchange import RANGE_LIFETIME, Answers, Reports
+from fsmdm_ros.core.exchange import RANGE_LIFETIME, Answers, Reports
 from fsmdm_ros.core.geometry import anchors_needed
 from fsmdm_ros.core.protocol.messages import NO_ESTIMATE, ON_SPHERE
 from fsmdm_ros.core.protocol.roster import MISFIT, Roster
 from fsmdm_ros.core.records import Array, Fix
 from fsmdm_ros.core.settings import EstimatorSettings
+from fsmdm_ros.core.tracking.estimator import TagEstimator
 
 FRESH = 0.5  # s; a search that took longer only starts the track, and publishes nothing
 _RETRIES = 15  # of a probe that too few answer, before its search is given up

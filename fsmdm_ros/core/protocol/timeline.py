@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from fsmdm_ros.core.estimation.exchange import RANGE_LIFETIME
+from fsmdm_ros.core.exchange import RANGE_LIFETIME
 from fsmdm_ros.core.limits import MAX_ANCHORS
 from fsmdm_ros.core.records import Array
 

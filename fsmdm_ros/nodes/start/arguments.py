@@ -9,10 +9,10 @@ from fsmdm_ros.core.body.pose import BodySettings
 from fsmdm_ros.core.errors import InputError
 from fsmdm_ros.core.parameters import Parameter, Settings
 from fsmdm_ros.core.settings import EstimatorSettings, ProtocolSettings
-from fsmdm_ros.io.config import read_config
-from fsmdm_ros.io.drivers import DriverSettings
-from fsmdm_ros.io.ranges import LogSettings
-from fsmdm_ros.nodes.settings import (
+from fsmdm_ros.drivers.presets import DriverSettings
+from fsmdm_ros.files.config import read_config
+from fsmdm_ros.files.ranges import LogSettings
+from fsmdm_ros.nodes.plumbing.settings import (
     DurationSettings,
     FileSettings,
     FrameSettings,

@@ -14,7 +14,7 @@ import rclpy
 from rclpy.signals import SignalHandlerOptions
 
 from fsmdm_ros.core.errors import InputError
-from fsmdm_ros.nodes.base import BaseNode
+from fsmdm_ros.nodes.plumbing.base import BaseNode
 from fsmdm_ros.nodes.start.executors import make_executor
 from fsmdm_ros.nodes.start.processes import NodeSpec, ProcessSpec, read_order
 

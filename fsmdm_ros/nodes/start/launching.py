@@ -12,7 +12,6 @@ from launch.actions import DeclareLaunchArgument, LogInfo, OpaqueFunction, Shutd
 from launch.launch_description import LaunchDescription
 from launch_ros.actions import Node
 
-from fsmdm_ros.cli.options import explain
 from fsmdm_ros.nodes.start.arguments import parameters_of
 from fsmdm_ros.nodes.start.plan import make_plan
 from fsmdm_ros.nodes.start.processes import child_command, write_order
@@ -23,7 +22,7 @@ def describe(command: str) -> LaunchDescription:
     # An empty argument is one that was not given: a default here would override the config file.
     arguments = [
         DeclareLaunchArgument(
-            name, default_value="", description=f"{explain(each)} [{each.accepts}]"
+            name, default_value="", description=f"{each.summary} [{each.accepts}]"
         )
         for name, each in parameters_of(command).items()
     ]

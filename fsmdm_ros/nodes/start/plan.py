@@ -12,18 +12,18 @@ import numpy as np
 
 from fsmdm_ros.core.body.pose import BodySettings
 from fsmdm_ros.core.errors import InputError, naming
-from fsmdm_ros.core.estimation.exchange import RANGE_LIFETIME
+from fsmdm_ros.core.exchange import RANGE_LIFETIME
 from fsmdm_ros.core.geometry import check_layout
 from fsmdm_ros.core.ids import IdIndex, topic_token
 from fsmdm_ros.core.parameters import Settings
 from fsmdm_ros.core.records import Anchors
 from fsmdm_ros.core.settings import EstimatorSettings, ProtocolSettings
-from fsmdm_ros.io.anchors import read_anchors
-from fsmdm_ros.io.drivers import DriverSettings
-from fsmdm_ros.io.output import check_output
-from fsmdm_ros.io.ranges import LogSettings, read_ranges
-from fsmdm_ros.io.tracks import read_track
-from fsmdm_ros.nodes.settings import (
+from fsmdm_ros.drivers.presets import DriverSettings
+from fsmdm_ros.files.anchors import read_anchors
+from fsmdm_ros.files.output import check_output
+from fsmdm_ros.files.ranges import LogSettings, read_ranges
+from fsmdm_ros.files.tracks import read_track
+from fsmdm_ros.nodes.plumbing.settings import (
     DurationSettings,
     FileSettings,
     FrameSettings,

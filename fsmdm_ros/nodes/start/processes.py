@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from fsmdm_ros.nodes.settings import HostSettings
+from fsmdm_ros.nodes.plumbing.settings import HostSettings
 
 # Ctrl-C during the slow imports must end the process, not print a traceback.
 _BOOT = (

@@ -10,7 +10,7 @@ from transforms3d.quaternions import mat2quat
 from visualization_msgs.msg import Marker
 
 from fsmdm_ros.core.records import Array
-from fsmdm_ros.nodes.base import to_point
+from fsmdm_ros.nodes.plumbing.base import to_point
 
 INLIER = ColorRGBA(r=0.3, g=0.8, b=0.45, a=1.0)
 OUTLIER = ColorRGBA(r=1.0, g=0.25, b=0.2, a=1.0)

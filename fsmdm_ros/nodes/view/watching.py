@@ -14,9 +14,9 @@ from fsmdm_ros.core.ids import tag_topic
 from fsmdm_ros.core.limits import MAX_ANCHORS
 from fsmdm_ros.core.protocol.messages import NO_ESTIMATE, REPORT_COLUMNS, key
 from fsmdm_ros.core.records import Anchors, Array
-from fsmdm_ros.nodes import wire
-from fsmdm_ros.nodes.base import BaseNode, best_effort, position_covariance, to_seconds
-from fsmdm_ros.nodes.settings import TagSettings
+from fsmdm_ros.nodes.plumbing import wire
+from fsmdm_ros.nodes.plumbing.base import BaseNode, best_effort, position_covariance, to_seconds
+from fsmdm_ros.nodes.plumbing.settings import TagSettings
 from fsmdm_ros.nodes.view.history import History
 
 _FRESH = 1.5  # s for which a message describes the present

@@ -1,0 +1,72 @@
+"""The sensors' half of the estimator. The server's half never sees a range."""
+
+import numpy as np
+
+from fsmdm_ros.core.admm.iteration import LocalState, local_update, propose
+from fsmdm_ros.core.admm.proximal import prox_range_error
+from fsmdm_ros.core.exchange import RANGE_LIFETIME, Answers, Beacon, Probe, Reports
+from fsmdm_ros.core.limits import MAX_RANGE
+from fsmdm_ros.core.records import Array
+from fsmdm_ros.core.vectors import norm, polar
+
+
+def follow(beacon: Beacon, anchors: Array, stamps: Array, ranges: Array) -> tuple[Array, Array]:
+    """Return local estimates at the ranges' own stamps, and which of them reached their sphere.
+
+    This is FSMDM's first iteration from a warm start at the prediction, in the closed form that
+    it collapses to: `prox_range_error`, spelled out because the residual is needed too.
+    """
+    predicted = beacon.position + (stamps - beacon.stamp)[:, None] * beacon.velocity
+    distance, direction = polar(predicted - anchors)
+    residual = ranges - distance
+    pull = np.minimum(np.maximum(residual, -beacon.reach), beacon.reach)
+    return predicted + pull[:, None] * direction, pull == residual
+
+
+class LocalSolver:
+    """One tag's ranges at a group of sensors: one sensor in a node, or all of them offline."""
+
+    def __init__(self, anchors: Array) -> None:
+        self._anchors = anchors
+        self._ranges = np.zeros(len(anchors))
+        self._stamps = np.full(len(anchors), -np.inf)
+        self._search = self._stage = -1
+        self._held = np.zeros(0, int), np.zeros(0), np.zeros(0)
+        self._state: LocalState | None = None
+
+    def measure(
+        self, sensors: "Array | int", stamps: "Array | float", ranges: "Array | float"
+    ) -> None:
+        self._stamps[sensors] = stamps
+        self._ranges[sensors] = ranges
+
+    def report(self, beacon: Beacon, sensors: Array, stamps: Array, ranges: Array) -> Reports:
+        return Reports(sensors, stamps, *follow(beacon, self._anchors[sensors], stamps, ranges))
+
+    def forget_search(self) -> None:
+        self._search = -1
+
+    def answer(self, probe: Probe, repeated: bool = False) -> Answers:
+        """A `repeated` probe gets the same answer again, without a further iteration."""
+        if probe.search != self._search:
+            fresh = np.flatnonzero(abs(self._stamps - probe.stamp) <= RANGE_LIFETIME)
+            self._held = fresh, self._stamps[fresh], self._ranges[fresh]
+        if (probe.search, probe.stage) != (self._search, self._stage):
+            self._search, self._stage, self._state = probe.search, probe.stage, None
+
+        sensors, stamps, ranges = self._held
+        anchors, consensus = self._anchors[sensors], probe.candidates[:, None]
+        if probe.schedule is None:
+            nearest = prox_range_error(consensus, anchors, ranges, MAX_RANGE)
+            return Answers(sensors, stamps, nearest, np.ones(len(sensors)))
+
+        weight = 1 / (1 + ((ranges - norm(consensus - anchors)) / probe.width) ** 2)
+        state = self._state
+        if state is None or len(state.estimate) != len(consensus):
+            state = LocalState.start(consensus, anchors, weight if probe.warm else 0.0)
+            repeated = False
+        for _ in range(0 if repeated else probe.local_updates):
+            state = local_update(state, consensus, anchors, ranges, probe.schedule, weight)
+        self._state = state
+        proposals, penalty = propose(state, probe.schedule)
+        return Answers(sensors, stamps, proposals, np.full(len(sensors), penalty))

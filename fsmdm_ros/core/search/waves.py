@@ -1,0 +1,154 @@
+"""Find a tag from no prior, as a generator that yields probes and is sent the answers.
+
+A wave scatters candidates over the site. FSMDM draws each to a consensus of the sensors that
+roughly agree with it, Gauss-Newton steps on a narrowing loss sharpen it, and the best few are
+judged. A wave that leaves doubt is followed by another, from new starts.
+"""
+
+import itertools
+from collections.abc import Generator
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from fsmdm_ros.core.admm.iteration import aggregate
+from fsmdm_ros.core.admm.schedule import Schedule
+from fsmdm_ros.core.exchange import Answers, Probe, pulls
+from fsmdm_ros.core.geometry import free_axes
+from fsmdm_ros.core.records import Array
+from fsmdm_ros.core.search.verdict import Judge, Verdict
+from fsmdm_ros.core.settings import EstimatorSettings, Mechanisms
+from fsmdm_ros.core.vectors import norm, shorten
+
+Conversation: TypeAlias = Generator[Probe, Answers, Verdict]
+_Stage: TypeAlias = Generator[Probe, Answers, Array]
+
+DEFAULT_ROUNDS = 40
+CANDIDATES = 44  # as many as keep an answer within one Ethernet frame
+_FINALISTS = 4
+_WAVE = 13  # rounds: one to scatter, two to judge, and the rest to agree and to narrow
+_AGREEING = 0.4  # FSMDM's share of that rest
+_WIDTH = 0.15  # of the loss at first, over the site's radius
+_DECISIVE = 12.0  # log odds past which another wave is pointless
+# Powers of the real root of x^4 = x + 1: their multiples fill a cube evenly, with no seed.
+_STRIDE = 1.2207440846057595 ** -np.arange(1.0, 4.0)
+
+
+class Search:
+    def __init__(
+        self,
+        number: int,
+        stamp: float,
+        anchors: Array,
+        judge: Judge,
+        settings: EstimatorSettings,
+        mechanisms: Mechanisms,
+    ) -> None:
+        self._number, self._stamp, self._anchors = number, stamp, anchors
+        self._judge, self._layout = judge, judge.layout
+        self._settings, self._mechanisms = settings, mechanisms
+        self._stages = itertools.count()
+        self._narrowest = 3 * settings.range_noise
+        self._widest = max(_WIDTH * self._layout.radius, self._narrowest)
+
+    def run(self) -> Conversation:
+        budget = self._settings.rounds or DEFAULT_ROUNDS
+        moving = min(budget, _WAVE) - 3
+        agreeing = round(moving * _AGREEING) if self._mechanisms.refinement else moving
+        agreeing *= self._mechanisms.fsmdm_rounds
+        points = np.zeros((0, 3))
+        for wave in range(max(1, budget // _WAVE)):
+            found = yield from self._scatter(wave)
+            found = yield from self._agree(found, agreeing)
+            found = yield from self._narrow(found, moving - agreeing)
+            found = _distinct(found, 2 * self._narrowest)
+            points = np.vstack([found, self._layout.mirror(found[:1]), points])
+            for _ in range(2):
+                answers = yield self._probe(next(self._stages), points)
+                verdict, points = self._judge.weigh(points, answers, self._anchors[answers.sensors])
+                points = _distinct(points, self._narrowest)
+            if verdict.lead > _DECISIVE and verdict.inliers.mean() > 0.5:
+                break
+        return verdict
+
+    def _scatter(self, wave: int) -> _Stage:
+        """Spread starts over the site, and put a third on the spheres, for a tag outside it."""
+        layout, hint = self._layout, self._judge.hint
+        count = CANDIDATES if self._mechanisms.many_candidates else 1
+        # From 1: the centre itself is a saddle point where the anchors are coplanar.
+        cube = (0.5 + (1 + wave * count + np.arange(count))[:, None] * _STRIDE) % 1 * 2 - 1
+        half_sides = 2 * np.maximum(layout.spreads, 0.25 * layout.spreads[0])
+        points = layout.centre + (cube * half_sides) @ layout.axes
+        if hint is not None:
+            points[-1, : len(hint)] = hint
+        answers = yield self._probe(next(self._stages), self._pin(points))
+        moved = np.arange(1, count, 3)
+        owners = (moved // 3 + wave * len(moved)) % len(answers.sensors)
+        points = points.copy()
+        points[moved] = answers.proposals[moved, owners]
+        return self._pin(points)
+
+    def _agree(self, points: Array, rounds: int) -> _Stage:
+        """FSMDM scaled to the site, with each sensor weighting its loss by its own residual."""
+        size = self._layout.radius
+        options = {
+            # The smoothings are the least that the convergence conditions allow, rounded up.
+            "schedule": Schedule(0.7 / size, 0.7 / size, 2 * size, 13 * size),
+            "width": self._widest if self._mechanisms.local_reweighting else np.inf,
+            "warm": True,
+            "local_updates": self._settings.local_updates,
+        }
+        stage = next(self._stages)
+        for _ in range(rounds):
+            answers = yield self._probe(stage, points, **options)
+            points = self._pin(bounded_aggregate(points, answers, 2 * size))
+        return points
+
+    def _narrow(self, points: Array, rounds: int) -> _Stage:
+        """Gauss-Newton on a Cauchy loss that narrows to the noise. Returns the best first."""
+        free, stage = free_axes(self._settings.height), next(self._stages)
+        support = np.zeros(len(points))
+        for width in np.geomspace(self._widest, self._narrowest, rounds):
+            answers = yield self._probe(stage, points)
+            anchors = self._anchors[answers.sensors]
+            residuals, directions = pulls(points[:, None], anchors, answers.proposals)
+            residuals -= self._judge.offset
+            directions *= free
+            weights = 1 / (1 + (residuals / width) ** 2)
+            weighted = (directions * weights[..., None]).swapaxes(1, 2)
+            damping = 1e-6 * weights.sum(axis=1)[:, None, None] * np.eye(3)
+            steps = np.linalg.solve(
+                weighted @ directions + damping, weighted @ residuals[..., None]
+            )
+            # A tangent plane stands in for its sphere only over a part of the radius.
+            radii = self._layout.radius + norm(points - self._layout.centre)
+            steps = shorten(steps[..., 0], 0.7 * radii)
+            points = points + steps
+            sag = (norm(steps) ** 2 / (2 * radii))[:, None]
+            misfits = abs(residuals - (directions @ steps[..., None])[..., 0]) + sag
+            support = (1 / (1 + (misfits / self._narrowest) ** 2)).sum(axis=1)
+        return points[np.argsort(-support, kind="stable")]
+
+    def _probe(self, stage: int, points: Array, **options: Any) -> Probe:
+        return Probe(self._number, stage, self._stamp, points, **options)
+
+    def _pin(self, points: Array) -> Array:
+        if self._settings.height is not None:
+            points[:, 2] = self._settings.height
+        return points
+
+
+def bounded_aggregate(points: Array, answers: Answers, limit: float) -> Array:
+    """Eq.8 for each candidate, with a cap on any one sensor's pull and on its weight."""
+    typical = np.sort(answers.penalties)[len(answers.penalties) // 2]
+    penalties = np.minimum(answers.penalties, 2 * typical)
+    return points + aggregate(shorten(answers.proposals - points[:, None], limit), penalties)
+
+
+def _distinct(points: Array, gap: float) -> Array:
+    """The first few points that are at least `gap` from every one kept before them."""
+    kept: list[Array] = []
+    while len(points) and len(kept) < _FINALISTS:
+        kept.append(points[0])
+        points = points[norm(points - points[0]) > gap]
+    return np.array(kept)

@@ -1,0 +1,1 @@
+"""What radios send: presets, field paths and bags."""

@@ -1,0 +1,141 @@
+"""The parameters that say where a driver's message keeps its ranges, and presets for them."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+from fsmdm_ros.core.errors import InputError
+from fsmdm_ros.core.ids import check_ids
+from fsmdm_ros.core.parameters import Settings, parameter
+from fsmdm_ros.drivers.fields import FieldPath, TopicPattern
+
+ARRIVAL = "arrival"  # the stamp_field that ignores the driver's own stamps
+
+# No preset names a message type: forks rename the packages, and the topic tells its type.
+PRESETS: dict[str, dict[str, Any]] = {
+    "nooploop": {
+        "driver_topic": "/nlink_linktrack_nodeframe2",
+        "anchor_field": "nodes[].id",
+        "range_field": "nodes[].dis",
+        "tag_field": "id",
+        "sequence_field": "local_time",  # a timer sends the last frame again, however old
+    },
+    "nooploop_tagframe": {
+        "driver_topic": "/nlink_linktrack_tagframe0",
+        "range_field": "dis_arr[]",
+        "tag_field": "id",
+        "sequence_field": "local_time",
+    },
+    "dwm1001": {
+        "driver_topic": "/ID_{tag}/distances",
+        "anchor_field": "measurements[].id",
+        "range_field": "measurements[].dist",
+        "hex_ids": True,
+    },
+    "marvelmind": {
+        "driver_topic": "/beacon_raw_distance",
+        "anchor_field": "address_beacon",
+        "range_field": "distance_m",
+        "tag_field": "address_hedge",
+    },
+    "pozyx": {
+        "driver_topic": "/uwb/range",
+        "anchor_field": "to_id",
+        "range_field": "range",
+        "tag_field": "from_id",
+    },
+}
+
+
+def _text(help: str, **details: Any) -> Any:
+    return parameter(None, help, kind=str, **details)
+
+
+@dataclass(frozen=True)
+class DriverSettings(Settings):
+    driver: str | None = _text(
+        "a preset, which fills in the driver parameters that are unset", choices=tuple(PRESETS)
+    )
+    driver_topic: str | None = _text("the driver's topic; {anchor} and {tag} stand for ids in it")
+    driver_type: str | None = _text(
+        "its message type, package/msg/Name (unset: as it is published)"
+    )
+    range_field: str | None = _text("path to the range, such as nodes[].dis (unset: range)")
+    range_unit: str | None = _text("the unit of the ranges (unset: m)", choices=("m", "cm", "mm"))
+    anchor_field: str | None = _text(
+        "path to the anchor's id (unset: {anchor} in the topic, or else the range's array index)"
+    )
+    anchor_order: tuple[str, ...] = parameter(
+        (), "the anchor at each index of an array of ranges (unset: the ids 0, 1, 2...)"
+    )
+    hex_ids: bool | None = parameter(
+        None, "the driver's text ids are hexadecimal without the 0x (unset: false)", kind=bool
+    )
+    tag_field: str | None = _text("path to the tag's id")
+    tag: str | None = _text("the one tag to follow, where the ranges are from several")
+    stamp_field: str | None = _text(
+        f"path to the time of the range, or {ARRIVAL} (unset: header.stamp, if there is one)"
+    )
+    variance_field: str | None = _text("path to the range's variance, in range_unit squared")
+    sequence_field: str | None = _text(
+        "path to a counter or clock that stays the same only when the driver repeats a message"
+    )
+
+    @property
+    def enabled(self) -> bool:
+        """Whether there is a driver to adapt."""
+        return self.driver_topic is not None
+
+    def check(self) -> None:
+        for name, value in PRESETS.get(self.driver or "", {}).items():
+            if getattr(self, name) is None:
+                object.__setattr__(self, name, value)
+        if self.driver_type and not re.fullmatch(r"[a-z]\w*/(msg/)?[A-Za-z]\w*", self.driver_type):
+            raise InputError(f"driver_type is {self.driver_type!r}: give it as package/msg/Name")
+        check_ids(self.anchor_order, "anchor")
+        paths = self.paths()
+        if not self.enabled:
+            if given := [name for name in (*paths, "driver_type") if getattr(self, name)]:
+                raise InputError(f"{given[0]} is set, but no topic: set driver or driver_topic")
+            return
+        depth = paths["range_field"].depth
+        for path in paths.values():
+            if path.depth > (0 if path.name == "sequence_field" else depth):
+                raise path.misfit("that is several values for one range: check the [] in the paths")
+        in_topic = self.topics().holds
+        for what in in_topic:
+            if f"{what}_field" in paths:
+                raise InputError(f"{what}_field and {{{what}}} in driver_topic clash: keep one")
+        by_index = not self.anchor_field and "anchor" not in in_topic
+        if by_index and not depth:
+            raise InputError(
+                "nothing says which anchor a range is to: set anchor_field, "
+                "put {anchor} in driver_topic, or end range_field with []"
+            )
+        if self.anchor_order and not by_index:
+            raise InputError("anchor_order is for ranges that come with no anchor id: unset it")
+
+    def check_tags(self, tags: tuple[str, ...]) -> None:
+        """Raise `InputError` if this driver's ranges cannot be shared out among `tags`."""
+        if tags and self.tag:
+            raise InputError("tag and tags are both set: use tag for one, or tags for several")
+        if len(tags) > 1 and not self.tag_field and "tag" not in self.topics().holds:
+            raise InputError(
+                "nothing says which of the tags a range is from: "
+                "set tag_field, or put {tag} in driver_topic"
+            )
+
+    def paths(self) -> dict[str, FieldPath]:
+        """The field paths in use, by parameter name."""
+        texts = {name: getattr(self, name) for name in self.parameters() if name.endswith("_field")}
+        texts["range_field"] = self.range_field or "range"
+        if self.stamp_field == ARRIVAL:
+            del texts["stamp_field"]
+        return {name: FieldPath.parse(name, text) for name, text in texts.items() if text}
+
+    def topics(self) -> TopicPattern:
+        return TopicPattern(self.driver_topic or "")
+
+    def takes_type(self, message_type: str) -> bool:
+        wanted = self.driver_type or message_type
+        return wanted.replace("/msg/", "/") == message_type.replace("/msg/", "/")

@@ -1,0 +1,1 @@
+"""Anchors, logs, tracks and configs, as people save them."""

@@ -1,0 +1,1 @@
+"""What the nodes share: parameters, timers, transforms and the wire format."""

@@ -1,0 +1,75 @@
+"""The server's /diagnostics, once a second (REP-107)."""
+
+import time
+from collections import Counter
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+
+from fsmdm_ros.core.protocol import health
+from fsmdm_ros.core.protocol.health import Health
+from fsmdm_ros.core.protocol.server import Server
+from fsmdm_ros.core.protocol.tag import Tag
+from fsmdm_ros.core.records import SINGLE_TAG, Fix
+from fsmdm_ros.nodes.plumbing.base import BaseNode, reliable, to_stamp
+
+_FAR_FROM_NOW = 1.0  # s between a pose's stamp and this host's clock
+_GRACE = 5.0  # s after the start in which having no fix is not worth a log line
+
+
+class ServerDiagnostics:
+    def __init__(self, node: BaseNode, server: Server) -> None:
+        self._node, self._server = node, server
+        self._prefix = node.get_fully_qualified_name().lstrip("/")
+        self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", reliable())
+        self._counts: Counter[str] = Counter()  # of poses since the last report, by tag
+        self._latencies: dict[str, float] = {}
+        self._started = self._reported = time.monotonic()
+        node.every(1.0, self._report)
+
+    def record(self, tag: str, fix: Fix) -> None:
+        self._counts[tag] += 1
+        if tag not in self._latencies:  # reading the ROS clock is too slow to do for every pose
+            self._latencies[tag] = self._node.now() - fix.time
+
+    def _report(self) -> None:
+        now, server = time.monotonic(), self._server
+        entries = {"network": health.network_health(server, now)}
+        for tag in server.tags.values():
+            name = "tag" if tag.name == SINGLE_TAG else f"tag {tag.name}"
+            entries[name] = self._with_timing(tag, health.tag_health(server, tag, now), now)
+        for name, entry in health.anchor_healths(server.roster, now).items():
+            entries[f"anchor {name}"] = entry
+        self._reported = now
+        self._log(entries, now)
+        if self._publisher.get_subscription_count():
+            report = DiagnosticArray(status=[self._status(*entry) for entry in entries.items()])
+            report.header.stamp = to_stamp(self._node.now())
+            self._publisher.publish(report)
+
+    def _with_timing(self, tag: Tag, state: Health, now: float) -> Health:
+        rate = self._counts.pop(tag.name, 0) / (now - self._reported)
+        values = state.values | {"rate (Hz)": f"{rate:.1f}"}
+        if (latency := self._latencies.pop(tag.name, None)) is not None:
+            values["latency (s)"] = f"{latency:.4f}"
+            if abs(latency) > _FAR_FROM_NOW:
+                side = "behind" if latency > 0 else "ahead of"
+                values["clock"] = f"the stamps are {abs(latency):.1f} s {side} this host's clock"
+                if state.level == health.OK:
+                    return Health(health.WARN, f"{state.message}, but {values['clock']}", values)
+        return state._replace(values=values)
+
+    def _log(self, entries: dict[str, Health], now: float) -> None:
+        """One throttled line for the network, one for the tags and one for the anchors."""
+        for name, entry in entries.items():
+            tracking = entry.values.get("state") == "tracking"
+            if entry.level != health.OK and not tracking and now - self._started > _GRACE:
+                self._node.warn(name.split()[0], f"{name}: {entry.message}")
+
+    def _status(self, name: str, entry: Health) -> DiagnosticStatus:
+        return DiagnosticStatus(
+            level=bytes([entry.level]),
+            name=f"{self._prefix}: {name}",
+            message=entry.message,
+            hardware_id=name,
+            values=[KeyValue(key=key, value=value) for key, value in entry.values.items()],
+        )

@@ -1,0 +1,197 @@
+"""Range logs as people save them. Each either reads as the clean one does, or says why not."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from fsmdm_ros.core.errors import InputError
+from fsmdm_ros.core.limits import MAX_LOG_BYTES
+from fsmdm_ros.core.records import Anchors
+from fsmdm_ros.files.ranges import LogSettings, read_ranges
+
+ANCHORS = Anchors.uncalibrated(("7", "007", "DW-1A2B"), 4 * np.eye(3))
+ROWS = [(0.1, "7", 4.485), (0.1, "007", 3.25), (0.35, "DW-1A2B", 5.0), (1.6, "7", 4.5)]
+EPOCH = 1706702400  # 2024-01-31T12:00:00Z
+
+
+def table(header="time,anchor,range", row=lambda t, a, r: f"{t},{a},{r}", rows=ROWS):
+    return "\n".join([header, *(row(*values) for values in rows)]) + "\n"
+
+
+def millimetres(time, anchor, distance):
+    return f"{time},{anchor},{round(distance * 1000)}"
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, **settings):
+        path = tmp_path / "log.csv"
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        log = read_ranges(path, ANCHORS, LogSettings(**settings))
+        return list(zip(log.times, np.array(ANCHORS.ids)[log.anchors], log.ranges, strict=True))
+
+    return read
+
+
+CLEAN = table()
+WIDE = "0.1,4.485,3.25,\n0.35,,n/a,5\n1.6,4.5\n"
+SAVED = {
+    "clean": CLEAN,
+    "bom": CLEAN.encode("utf-8-sig"),
+    "utf-16": CLEAN.replace(",", "\t").encode("utf-16"),
+    "utf-16 unmarked": CLEAN.encode("utf-16-be"),
+    "code page in a remark": table("time,anchor,range,Größe").encode("cp1252"),
+    "crlf": CLEAN.replace("\n", "\r\n"),
+    "cr": CLEAN.replace("\n", "\r"),
+    "decimal commas": "sep=;\n" + CLEAN.replace(",", ";").replace(".", ","),
+    "quoted decimal commas": table(row=lambda t, a, r: f'"{t}",{a},"{r}"'.replace(".", ",")),
+    "spaces": CLEAN.replace(",", "   "),
+    "padding": CLEAN.replace(",", " , "),
+    "header case": table(" TIME , Anchor ID,Distance "),
+    "header as a comment": table("# time,anchor,range"),
+    "title": "Hall 3, time of flight\n\n# exported by hand\n" + CLEAN,
+    "empty rows": CLEAN.replace("\n", "\n\n,,\n  \n# a remark, with, many, commas\n"),
+    "joined logs": table(rows=ROWS[:2]) + table(rows=ROWS[2:]),
+    "order and extras": table(",range,range_min,anchor,time,", lambda t, a, r: f"0,{r},1,{a},{t},"),
+    "unsorted": table(rows=ROWS[::-1]),
+    "unit in brackets": table("time [s],anchor,Range (mm)", millimetres),
+    "unit as a suffix": table("time_s,anchor,rangeMm", millimetres),
+    "row of units": table("time,anchor,range\ns,-,mm", millimetres),
+    "time unit": table("time (ms),anchor,range", lambda t, a, r: f"{round(t * 1e3)},{a},{r}"),
+    "ids as formulas": table(row=lambda t, a, r: f'{t},="{a}",{r}'),
+    "one tag": table("time,anchor,range,tag", lambda t, a, r: f"{t},{a},{r},cart"),
+    "column per anchor": "time,7,007,DW-1A2B\n" + WIDE,
+    "labelled columns": "Time,range_7,Anchor 007 (m),dw-1a2b\n" + WIDE,
+}
+
+
+@pytest.mark.parametrize("form", SAVED)
+def test_reads_exactly_as_the_clean_file(read, caplog, form):
+    assert read(SAVED[form]) == ROWS
+    assert not caplog.text
+
+
+@pytest.mark.parametrize(
+    "spell",
+    [
+        lambda t: f"2024-01-31T12:00:{t:06.3f}Z",
+        lambda t: f"2024-01-31 12:00:{t:012.9f}",
+        lambda t: f"2024-01-31T17:30:{t:05.2f}+05:30",
+        lambda t: f"2024-01-31T07:00:{t:05.2f}-0500",
+        lambda t: EPOCH * 10**9 + round(t * 1e9),
+        lambda t: EPOCH * 10**6 + round(t * 1e6),
+        lambda t: EPOCH * 10**3 + round(t * 1e3),
+    ],
+)
+def test_dates_and_epochs_are_the_same_instants(read, spell):
+    content = table(row=lambda t, a, r: f"{spell(t)},{a},{r}")
+    assert read(content) == [(EPOCH + t, a, r) for t, a, r in ROWS]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "is empty"),
+        (b"PK\x03\x04", "workbook"),
+        (CLEAN + "\0\0\0", "zero bytes"),
+        ("time,anchor,range\n", "no rows"),
+        ("0.1,7,4.5\n", "no header"),
+        (table("when,anchor,range"), "line 1 has no time column"),
+        (table("time,anchor,rnage"), "'rnage': name the columns"),
+        (table("time,anchor,range,Range"), "could each be the range"),
+        (table("time,anchor,range (yd)"), "unit of 'range \\(yd\\)' is unknown"),
+        (CLEAN + "2,8,1.5\n", "line 6: anchor '8' is not in the anchors file"),
+        (CLEAN + "2,07,1.5\n", "if it is '7' or '007'"),
+        (CLEAN + "2,,1.5\n", "line 6: anchor is empty"),
+        (CLEAN + "2,7,about 4\n", "line 6: range is 'about 4'"),
+        (CLEAN + "nan,7,4\n", "line 6: time is 'nan'"),
+        (CLEAN + "2,7,4,5\n", "line 6 has 4 values under 3 headings"),
+        (CLEAN.replace(",", " ") + "2 4.5\n", "line 6 has 2 values"),
+        (CLEAN + '2,"7,4\n3,7,4\n', "line 6: .*quotes"),
+        (CLEAN + '2,7,"1,234.5"\n', "line 6: .*decimals or thousands"),
+        ("time\tanchor\trange\n1\t7\t4,485\n", "decimals or thousands"),
+        ("time;anchor;range (mm)\n0,5;7;4.485\n", "decimals or thousands"),
+        ("time,anchor,range\n01/02/2024 12:00:00,7,4\n", "write it like 2025-01-31T"),
+        ("time,anchor,range\n0,7,4\n5000000000,7,4\n", "line 3: .*give its unit"),
+        ("time,anchor,range\n0,Küche,4\n".encode("cp1252"), "save the file as UTF-8"),
+        ("time,anchor,range\n0,7,0\n", "no usable range \\(1 zero or negative\\)"),
+        ("time,7,range_7\n0,1,2\n", "are one anchor"),
+    ],
+)
+def test_what_is_wrong_or_ambiguous_gets_one_line_with_the_cause(read, content, message):
+    with pytest.raises(InputError, match=message) as raised:
+        read(content)
+    assert "log.csv" in str(raised.value)
+    assert "\n" not in str(raised.value)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (table(row=millimetres), "look like millimetres"),
+        (table(row=lambda t, a, r: f"{round(t * 1000)},{a},{r}"), "1.5e+03 s apart"),
+        (table(row=lambda t, a, r: f"{45322.5 + t / 86400},{a},{r}"), "s apart"),
+        ("Distances in cm\n" + CLEAN, "mentions cm"),
+        ("time,7,007,8\n" + WIDE, "name no anchor: '8'"),
+    ],
+)
+def test_what_looks_wrong_is_said(read, caplog, content, message):
+    read(content)
+    assert message in caplog.text
+
+
+def test_drops_are_counted_by_reason(read, caplog):
+    junk = "2,7,nan\n2,7,\n2,7,inf\n2,7,-33\n2,7,1e300\n2,9,4\n1.6,7,4.5\n"
+    assert read(CLEAN + junk, skip_unknown=True) == ROWS
+    assert (
+        "2 not a number, 1 infinite, 1 zero or negative, 1 out of limits, 1 duplicate, "
+        "1 unknown anchor"
+    ) in caplog.text
+
+
+def test_range_unit_yields_to_the_header(read):
+    assert read(table(row=millimetres), range_unit="mm") == ROWS
+    assert read(table("time,anchor,range (m)"), range_unit="mm") == ROWS
+
+
+def test_tags_are_never_mixed(read):
+    content = table("tag,time,anchor,range", lambda t, a, r: f"1,{t},{a},{r}\n01,{t},{a},9")
+    assert read(content, tag="1") == ROWS
+    for tag in (None, "2"):
+        with pytest.raises(InputError, match="tags '01', '1': choose one with --tag"):
+            read(content, tag=tag)
+
+
+def test_line_numbers_hold_in_a_long_file(read):
+    rows = [(step / 10, "7", 4.5) for step in range(5000)]
+    assert read(table(rows=rows)) == rows
+    with pytest.raises(InputError, match="line 5004: range is 'x'"):
+        read("title\n" + table(rows=rows) + "\n500,7,x\n")
+
+
+def test_missing_and_oversized_files(tmp_path):
+    with pytest.raises(InputError, match=r"cannot read .*absent\.csv"):
+        read_ranges(tmp_path / "absent.csv", ANCHORS)
+    with (tmp_path / "huge.csv").open("wb") as sparse:
+        sparse.truncate(MAX_LOG_BYTES + 1)
+    with pytest.raises(InputError, match="over the limit"):
+        read_ranges(tmp_path / "huge.csv", ANCHORS)
+
+
+@given(
+    st.sampled_from([form for form in SAVED.values() if isinstance(form, str)]),
+    st.integers(0, 90),
+    st.integers(0, 30),
+    st.text(',;"\n\r\t #.-e:0179(\0é', max_size=6),
+)
+def test_a_damaged_file_is_read_or_refused(tmp_path_factory, form, start, length, noise):
+    path = tmp_path_factory.getbasetemp() / "damaged.csv"
+    path.write_bytes((form[:start] + noise + form[start + length :]).encode())
+    try:
+        log = read_ranges(path, ANCHORS)
+    except InputError as error:
+        assert "\n" not in str(error)
+    else:
+        assert np.all(np.diff(log.times) >= 0)
+        assert np.all(log.ranges > 0)
