@@ -11,7 +11,6 @@ from tqdm import tqdm
 from fsmdm_ros.cli.logs import add_log_arguments, input_files, load_config, load_log, load_settings
 from fsmdm_ros.cli.options import add_settings
 from fsmdm_ros.core.errors import InputError, naming
-from fsmdm_ros.core.geometry import check_layout
 from fsmdm_ros.core.offline.logs import LogResult, track_log
 from fsmdm_ros.core.records import Anchors, RangeLog, Track
 from fsmdm_ros.core.scoring import coverage, track_errors
@@ -39,7 +38,7 @@ def run(args: argparse.Namespace) -> int:
     inputs = input_files(args, config) + ([Path(args.truth)] if args.truth else [])
     _check_outputs([path for path in (args.output, args.report) if path is not None], inputs)
     anchors, log = load_log(args, config)
-    _check_anchors(anchors, config["anchors"], log, args.ranges, settings.height)
+    _check_anchors(anchors, config["anchors"], log, args.ranges, settings)
     truth = _read_truth(args.truth, log) if args.truth else None
 
     bar = tqdm(total=len(log.times), unit="range", leave=False, disable=not sys.stderr.isatty())
@@ -74,7 +73,7 @@ def _check_outputs(outputs: list[str], inputs: list[Path]) -> None:
 
 
 def _check_anchors(
-    anchors: Anchors, anchors_path: str, log: RangeLog, log_path: str, height: float | None
+    anchors: Anchors, anchors_path: str, log: RangeLog, log_path: str, settings: EstimatorSettings
 ) -> None:
     heard = sorted(set(log.anchors.tolist()))
     for place, positions in (
@@ -82,7 +81,7 @@ def _check_anchors(
         (f"{log_path} has ranges to {len(heard)} of the anchors", anchors.positions[heard]),
     ):
         with naming(place):
-            check_layout(positions, height)
+            settings.check_anchors(positions)
 
 
 def _read_truth(path: str, log: RangeLog) -> Track:

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fsmdm_ros.core.admm.iteration import aggregate
 from fsmdm_ros.core.admm.schedule import Schedule
 from fsmdm_ros.core.records import Array
-from fsmdm_ros.core.vectors import dot, polar
+from fsmdm_ros.core.vectors import dot, polar, shorten
 
 RANGE_LIFETIME = 1.5  # s for which a range can take part in a search, or support a fix
 
@@ -66,3 +67,10 @@ def pulls(points: Array, anchors: Array, estimates: Array) -> tuple[Array, Array
     return along + across_squared / (
         2 * np.maximum(distance + along, 0.1 * distance) + 1e-9
     ), direction
+
+
+def bounded_aggregate(points: Array, answers: Answers, limit: float) -> Array:
+    """Eq.8 for each candidate, with a cap on any one sensor's pull and on its weight."""
+    typical = np.sort(answers.penalties)[len(answers.penalties) // 2]
+    penalties = np.minimum(answers.penalties, 2 * typical)
+    return points + aggregate(shorten(answers.proposals - points[:, None], limit), penalties)

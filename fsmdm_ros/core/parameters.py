@@ -14,7 +14,7 @@ _FLAG_WORDS = {"true": True, "yes": True, "1": True, "false": False, "no": False
 
 @dataclass(frozen=True)
 class Parameter:
-    """What a setting means and which values it takes. `kind` `tuple` is a list of words."""
+    """What a setting means and which values it takes. `kind` `tuple` is a list of `item`."""
 
     kind: type
     default: Any
@@ -22,6 +22,7 @@ class Parameter:
     unit: str = ""
     bounds: tuple[float, float] | None = None
     choices: tuple[str, ...] = ()
+    item: type = str
 
     @property
     def accepts(self) -> str:
@@ -32,7 +33,7 @@ class Parameter:
             int: "a whole number",
             float: "a number",
             str: "text",
-            tuple: "a comma-separated list",
+            tuple: "a comma-separated list" + " of numbers" * (self.item is float),
         }[self.kind]
         if self.bounds is None:
             return noun
@@ -45,7 +46,7 @@ class Parameter:
             return ""
         if self.kind is bool:
             return str(self.default).lower()
-        return ",".join(self.default) if self.kind is tuple else str(self.default)
+        return ",".join(map(str, self.default)) if self.kind is tuple else str(self.default)
 
     @property
     def summary(self) -> str:
@@ -71,7 +72,8 @@ class Parameter:
             return _FLAG_WORDS[str(value).strip().lower()]
         if self.kind is tuple:
             words = value.strip("[] ").split(",") if isinstance(value, str) else value
-            return tuple(word for word in (str(w).strip("'\" ") for w in words) if word)
+            words = [word for word in (str(w).strip("'\" ") for w in words) if word]
+            return tuple(map(Parameter(self.item, "", "")._convert, words))
         if value is None or isinstance(value, bool | list | dict):
             raise TypeError
         if self.kind is str:

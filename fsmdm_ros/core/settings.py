@@ -1,10 +1,13 @@
 """The parameters of the estimator and of the protocol."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from fsmdm_ros.core.errors import InputError
+from fsmdm_ros.core.geometry import check_layout
 from fsmdm_ros.core.limits import MAX_COORDINATE
 from fsmdm_ros.core.parameters import Settings, parameter
+from fsmdm_ros.core.records import Array
 
 _FEWEST_ROUNDS = 5  # one for each stage of a search
 
@@ -26,8 +29,12 @@ class EstimatorSettings(Settings):
         unit="m",
         bounds=(-MAX_COORDINATE, MAX_COORDINATE),
     )
-    side: str = parameter(
-        "below", "which side of nearly coplanar anchors the tag is on", choices=("below", "above")
+    side: str | None = parameter(
+        None,
+        "which side of nearly coplanar anchors the tag is on (unset: below, unless the ranges "
+        "say otherwise)",
+        kind=str,
+        choices=("below", "above"),
     )
     rounds: int | None = parameter(
         None,
@@ -36,10 +43,30 @@ class EstimatorSettings(Settings):
         bounds=(1, 1_000_000),
     )
     local_updates: int = parameter(1, "FSMDM iterations a sensor makes a round", bounds=(1, 100))
+    bounds: Sequence[float] = parameter(
+        (),
+        "the box that the tag stays in, which rules out mirror images: xmin,ymin,xmax,ymax or "
+        "xmin,ymin,zmin,xmax,ymax,zmax",
+        item=float,
+        unit="m",
+    )
 
     def check(self) -> None:
+        low, high = self.bounds[: len(self.bounds) // 2], self.bounds[len(self.bounds) // 2 :]
+        typed = ",".join(f"{value:g}" for value in self.bounds)
+        if len(self.bounds) not in (0, 4, 6) or any(a >= b for a, b in zip(low, high, strict=True)):
+            raise InputError(
+                f"bounds is {typed}: give xmin,ymin,xmax,ymax or xmin,ymin,zmin,xmax,ymax,zmax, "
+                "with each minimum below its maximum"
+            )
+        if self.height is not None and len(low) == 3 and not low[2] <= self.height <= high[2]:
+            raise InputError(f"height is {self.height:g}, outside the bounds {typed}: correct one")
         if self.profile == "robust" and self.rounds is not None and self.rounds < _FEWEST_ROUNDS:
             raise InputError(f"rounds is {self.rounds}: give robust at least {_FEWEST_ROUNDS}")
+
+    def check_anchors(self, positions: Array) -> None:
+        """Raise `InputError` unless these anchors can fix a position with these settings."""
+        check_layout(positions, self.height)
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,6 @@ from std_msgs.msg import Float64MultiArray
 from std_srvs.srv import Trigger
 
 from fsmdm_ros.core.body.pose import UNKNOWN_ANGLE_VARIANCE
-from fsmdm_ros.core.geometry import flat_layout_note
 from fsmdm_ros.core.ids import tag_topic, topic_token
 from fsmdm_ros.core.limits import MAX_ANCHORS, MAX_COORDINATE
 from fsmdm_ros.core.protocol.server import Output, Server
@@ -52,7 +51,7 @@ class ServerNode(BaseNode):
         self.subscribe(Float64MultiArray, wire.LOCAL_TOPIC, self._on_local, queue, raw=True)
         self.subscribe(PoseWithCovarianceStamped, "/initialpose", self._on_hint, best_effort(1))
         self.create_service(Trigger, "reset", self._on_reset)
-        self.every(1.0, self._mention_side)
+        self.every(1.0, self._mention_findings)
 
     def _on_local(self, packed: bytes) -> None:
         now = time.monotonic()
@@ -94,9 +93,10 @@ class ServerNode(BaseNode):
         response.success, response.message = True, "searching for the tag again"
         return response
 
-    def _mention_side(self) -> None:
-        if any(tag.estimator.takes_a_side for tag in self._server.tags.values()):
-            self.warn("side", flat_layout_note(self._settings.side), period=math.inf)
+    def _mention_findings(self) -> None:
+        for tag in self._server.tags.values():
+            for subject, note in tag.estimator.findings().notes.items():
+                self.warn(subject, note, period=math.inf)
 
 
 class _PosePublisher:

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from fsmdm_ros import locate
 from fsmdm_ros.core.errors import InputError
 from fsmdm_ros.core.geometry import COLLINEAR, TOO_FEW
-from fsmdm_ros.core.offline.federation import mention_side
-from fsmdm_ros.core.search.verdict import AMBIGUOUS
+from fsmdm_ros.core.offline.federation import mentioned
+from fsmdm_ros.core.verdict import AMBIGUOUS
 from fsmdm_ros.sim.radio import RadioSettings
 from fsmdm_ros.sim.trials import draw_trials
 
@@ -95,7 +95,7 @@ def test_coplanar_anchors_take_a_side(options, z):
 
 
 def test_the_side_is_mentioned_once(caplog):
-    mention_side.cache_clear()
+    mentioned.clear()
     ranges = norm(CEILING - [5, 6, 1], axis=1)
     locate(CEILING, ranges, height=1)
     assert not caplog.records

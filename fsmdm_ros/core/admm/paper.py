@@ -1,17 +1,25 @@
 """The `paper` profile: Algorithm 1 from a cold start, with nothing added."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
 
 from fsmdm_ros.core.admm.iteration import LocalState, aggregate, local_update, propose
 from fsmdm_ros.core.admm.schedule import PAPER_SCHEDULE, Schedule
-from fsmdm_ros.core.exchange import Probe, pulls
-from fsmdm_ros.core.geometry import Layout, anchors_needed, free_axes, invert_free
+from fsmdm_ros.core.estimator import Estimator, Rounds
+from fsmdm_ros.core.exchange import Probe, bounded_aggregate, pulls
+from fsmdm_ros.core.geometry import (
+    COLLINEAR,
+    TOO_FEW,
+    Layout,
+    anchors_needed,
+    free_axes,
+    invert_free,
+)
 from fsmdm_ros.core.records import Array
-from fsmdm_ros.core.search.verdict import UNSUPPORTED, Verdict
-from fsmdm_ros.core.search.waves import Conversation, bounded_aggregate
 from fsmdm_ros.core.settings import EstimatorSettings
+from fsmdm_ros.core.verdict import SEARCHING, UNANSWERED, UNSUPPORTED, Verdict
 
 PAPER_ROUNDS = 1000
 _PULL_LIMIT = 100.0  # m; no honest sensor pulls this far, so only a faulty one meets it
@@ -44,10 +52,42 @@ def solve_paper(
         yield consensus
 
 
+class PaperEstimator(Estimator):
+    """Every fix is a search."""
+
+    def reset(self, hint: "Array | None" = None) -> None:
+        super().reset(hint)
+        self._verdict = Verdict.none(math.nan, TOO_FEW)
+
+    def review(self) -> None:
+        self.fresh = self.cadence.current()
+        if len(self.fresh) < self.needed:
+            self.reason = TOO_FEW
+            return
+        self.reason = self._verdict.reason or SEARCHING
+        if self.probe:
+            return
+        self.layout = layout = Layout.of(self._anchors[self.fresh], self._settings.height)
+        if layout.collinear:
+            self._conclude(Verdict.none(self.stamp, COLLINEAR))
+        else:
+            subject = self._searches + 1, self.stamp, self._anchors
+            self._begin(paper_search(*subject, layout, self._settings))
+
+    def _conclude(self, outcome: Verdict | None) -> None:
+        self._verdict = verdict = outcome or Verdict.none(self.stamp, UNANSWERED)
+        self.reason = verdict.reason
+        self.inliers[:] = False
+        self.inliers[verdict.sensors] = verdict.inliers
+
+    def _estimate(self) -> tuple[float, Array, Array]:
+        return self._verdict.stamp, self._verdict.position, self._verdict.covariance
+
+
 def paper_search(
     number: int, stamp: float, anchors: Array, layout: Layout, settings: EstimatorSettings
-) -> Conversation:
-    """The same rounds as a conversation, in which sensors may answer late or not at all."""
+) -> Rounds[Verdict]:
+    """The same rounds as probes, in which sensors may answer late or not at all."""
     consensus = layout.centre[None]
     for _ in range(settings.rounds or PAPER_ROUNDS):
         answers = yield Probe(

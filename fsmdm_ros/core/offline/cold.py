@@ -2,6 +2,7 @@
 
 import collections
 import dataclasses
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from fsmdm_ros.core.admm.paper import PAPER_ROUNDS, describe, solve_paper
 from fsmdm_ros.core.errors import InputError
 from fsmdm_ros.core.geometry import COLLINEAR, TOO_FEW, Layout, anchors_needed
 from fsmdm_ros.core.offline.arrays import as_floats, as_positions, in_dimensions, usable
-from fsmdm_ros.core.offline.federation import Federation, mention_side
+from fsmdm_ros.core.offline.federation import Federation, mention
 from fsmdm_ros.core.records import Array, Fix
 from fsmdm_ros.core.settings import EVERY_MECHANISM, EstimatorSettings, Mechanisms
 from fsmdm_ros.core.vectors import polar
@@ -23,9 +24,10 @@ def locate(
     profile: str = "robust",
     range_noise: float = 0.1,
     height: float | None = None,
-    side: str = "below",
+    side: str | None = None,
     rounds: int | None = None,
     local_updates: int = 1,
+    bounds: Sequence[float] = (),
 ) -> Fix:
     """Find a tag from its ranges to anchors, many of which may be wrong.
 
@@ -35,7 +37,7 @@ def locate(
 
     Use `.position` only where `.valid`; elsewhere `.reason` says what is wrong.
     """
-    settings = EstimatorSettings(profile, range_noise, height, side, rounds, local_updates)
+    settings = EstimatorSettings(profile, range_noise, height, side, rounds, local_updates, bounds)
     return locate_with(anchors, ranges, settings)
 
 
@@ -77,8 +79,7 @@ def _robust_fix(
         return Fix.none(len(anchors), TOO_FEW)
     federation = Federation(anchors, settings, mechanisms)
     fix = federation.step(sensors, np.zeros(len(sensors)), ranges[sensors])
-    if federation.estimator.takes_a_side:
-        mention_side(settings.side)
+    mention(federation.estimator)
     return fix
 
 

@@ -1,13 +1,14 @@
 """Every sensor and the server in one object, with a perfect network between them."""
 
-import functools
 import logging
 
-from fsmdm_ros.core.geometry import flat_layout_note
+from fsmdm_ros.core.estimator import Estimator
 from fsmdm_ros.core.local import LocalSolver
+from fsmdm_ros.core.profiles import make_estimator
 from fsmdm_ros.core.records import Array, Fix
 from fsmdm_ros.core.settings import EVERY_MECHANISM, EstimatorSettings, Mechanisms
-from fsmdm_ros.core.tracking.estimator import TagEstimator
+
+mentioned: set[str] = set()  # the subjects that this process has been told of
 
 
 class Federation:
@@ -15,7 +16,7 @@ class Federation:
         self, anchors: Array, settings: EstimatorSettings, mechanisms: Mechanisms = EVERY_MECHANISM
     ) -> None:
         self._sensors = LocalSolver(anchors)
-        self.estimator = TagEstimator(anchors, settings, mechanisms)
+        self.estimator = make_estimator(anchors, settings, mechanisms)
 
     def step(self, sensors: Array, stamps: Array, ranges: Array) -> Fix:
         """Take one or more valid, calibrated ranges, and run every round that they call for."""
@@ -31,7 +32,9 @@ class Federation:
         return estimator.fix()
 
 
-@functools.cache
-def mention_side(side: str) -> None:
-    """Tell a program that uses the library, once, that a mirror image was ruled out by decree."""
-    logging.getLogger("fsmdm_ros").warning(flat_layout_note(side))
+def mention(estimator: Estimator) -> None:
+    """Pass an estimator's notes on to a program that uses the library, once on each subject."""
+    for subject, note in estimator.findings().notes.items():
+        if subject not in mentioned:
+            mentioned.add(subject)
+            logging.getLogger("fsmdm_ros").warning(note)

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fsmdm_ros.core.geometry import check_layout, flat_layout_note
 from fsmdm_ros.core.offline.arrays import usable
 from fsmdm_ros.core.offline.federation import Federation
 from fsmdm_ros.core.records import Anchors, Array, RangeLog, Track
 from fsmdm_ros.core.settings import EVERY_MECHANISM, EstimatorSettings, Mechanisms, ProtocolSettings
 from fsmdm_ros.core.tracking import smoother
+from fsmdm_ros.core.tracking.estimator import RobustEstimator
 from fsmdm_ros.core.tracking.motion import POSITION
 
 
@@ -33,7 +33,7 @@ def track_log(
     progress: Callable[[int], object] | None = None,
     mechanisms: Mechanisms = EVERY_MECHANISM,
 ) -> LogResult:
-    check_layout(anchors.positions, settings.height)
+    settings.check_anchors(anchors.positions)
     federation = Federation(anchors.positions, settings, mechanisms)
     estimator = federation.estimator
     ranges = anchors.corrected(log.ranges, log.anchors)
@@ -44,16 +44,14 @@ def track_log(
     steps: list[tuple[int, smoother.Step]] = []
     withheld: Counter[str] = Counter()
     rounds = epochs = 0
-    flat = False
     for epoch in _epochs(sensors, times):
         fix = federation.step(sensors[epoch], times[epoch], ranges[epoch])
         rounds, epochs = rounds + fix.rounds, epochs + 1
         if fix.valid:
             fixes[fix.time] = fix.position, fix.covariance
-            flat = flat or estimator.takes_a_side
         else:
             withheld[fix.reason] += 1
-        if smooth and (motion := estimator.motion):
+        if smooth and isinstance(estimator, RobustEstimator) and (motion := estimator.motion):
             steps.append((estimator.locks, smoother.Step(motion.stamp, *motion.snapshot())))
         if progress:
             progress(epoch.stop - epoch.start)
@@ -69,7 +67,7 @@ def track_log(
         np.array([position for position, _ in fixes.values()]).reshape(-1, 3),
         np.array([covariance for _, covariance in fixes.values()]).reshape(-1, 3, 3),
     )
-    notes = [flat_layout_note(settings.side)] if flat else []
+    notes = list(estimator.findings().notes.values())
     return LogResult(track, withheld, notes, rounds / max(epochs, 1))
 
 

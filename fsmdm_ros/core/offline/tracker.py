@@ -1,16 +1,15 @@
 """`Tracker`: fixes from a stream of ranges, with no ROS."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from fsmdm_ros.core.cadence import SLACK
 from fsmdm_ros.core.errors import InputError
-from fsmdm_ros.core.exchange import RANGE_LIFETIME
-from fsmdm_ros.core.geometry import check_layout
 from fsmdm_ros.core.offline.arrays import as_floats, as_positions, in_dimensions, usable
-from fsmdm_ros.core.offline.federation import Federation, mention_side
+from fsmdm_ros.core.offline.federation import Federation, mention
 from fsmdm_ros.core.records import Anchors, Fix
 from fsmdm_ros.core.settings import EstimatorSettings
 
@@ -34,17 +33,18 @@ class Tracker:
         profile: str = "robust",
         range_noise: float = 0.1,
         height: float | None = None,
-        side: str = "below",
+        side: str | None = None,
         rounds: int | None = None,
         local_updates: int = 1,
+        bounds: Sequence[float] = (),
     ) -> None:
         self._anchors = _as_anchors(anchors)
         self._slots = {name: slot for slot, name in enumerate(self._anchors.ids)}
         self._positions, height, self._dimensions = as_positions(self._anchors.positions, height)
         self._settings = EstimatorSettings(
-            profile, range_noise, height, side, rounds, local_updates
+            profile, range_noise, height, side, rounds, local_updates, bounds
         )
-        check_layout(self._positions, self._settings.height)
+        self._settings.check_anchors(self._positions)
         self.reset()
 
     def reset(self) -> None:
@@ -61,17 +61,18 @@ class Tracker:
         if not math.isfinite(time):
             raise InputError(f"time is {time}: give finite seconds")
         readings = self._anchors.corrected(self._as_row(ranges))
-        if time < self._federation.estimator.stamp - RANGE_LIFETIME:
+        if time < self._federation.estimator.stamp - SLACK:
             self.reset()
-        sensors = np.flatnonzero(usable(readings) & (self._federation.estimator.heard < time))
+        sensors = np.flatnonzero(
+            usable(readings) & (self._federation.estimator.cadence.stamps < time)
+        )
         if len(sensors):
             fix = self._federation.step(
                 sensors, np.full(len(sensors), float(time)), readings[sensors]
             )
         else:
             fix = Fix.none(len(readings), NOTHING_NEW, time)
-        if self._federation.estimator.takes_a_side:
-            mention_side(self._settings.side)
+        mention(self._federation.estimator)
         return in_dimensions(fix, self._dimensions)
 
     def _as_row(self, ranges: Any) -> Any:

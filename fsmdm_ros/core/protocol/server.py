@@ -133,7 +133,7 @@ class Server:
         for row, (sensor, number, stamp, on_time) in enumerate(zip(*columns, strict=True)):
             if (tag := self.tags.get(number)) is None:
                 self.roster.blame_rows([sensor], UNLISTED_TAG, now)
-            elif on_time and stamp - tag.estimator.heard.item(sensor) > spacing:
+            elif on_time and stamp - tag.estimator.cadence.stamps.item(sensor) > spacing:
                 chosen[tag][sensor] = row
         return {tag: np.array([*rows.values()]) for tag, rows in chosen.items()}
 

@@ -6,12 +6,11 @@ import math
 import numpy as np
 
 from fsmdm_ros.core.exchange import RANGE_LIFETIME, Answers, Reports
-from fsmdm_ros.core.geometry import anchors_needed
+from fsmdm_ros.core.profiles import make_estimator
 from fsmdm_ros.core.protocol.messages import NO_ESTIMATE, ON_SPHERE
 from fsmdm_ros.core.protocol.roster import MISFIT, Roster
 from fsmdm_ros.core.records import Array, Fix
 from fsmdm_ros.core.settings import EstimatorSettings
-from fsmdm_ros.core.tracking.estimator import TagEstimator
 
 FRESH = 0.5  # s; a search that took longer only starts the track, and publishes nothing
 _RETRIES = 15  # of a probe that too few answer, before its search is given up
@@ -23,8 +22,7 @@ _RESOLUTION = 1.5e-6  # s; stamps are published in whole microseconds
 class Tag:
     def __init__(self, name: str, roster: Roster, settings: EstimatorSettings) -> None:
         self.name, self._roster = name, roster
-        self.estimator = TagEstimator(roster.positions, settings)
-        self._needed = anchors_needed(settings.height)
+        self.estimator = make_estimator(roster.positions, settings)
         self._beacon_rounds = collections.deque([1], maxlen=_BEACONS)
         self._locks = self._retries = 0
         self.fix: Fix | None = None  # the last one published
@@ -41,13 +39,13 @@ class Tag:
     ) -> None:
         """One row a sensor. `seen` is the round of the beacon that it answers, or 0 for none."""
         estimator, self.heard = self.estimator, now
-        if estimator.motion is None:
+        if estimator.beacon is None:
             usable = seen > 0
         else:
             usable = (table[:, 2] != NO_ESTIMATE) & (seen >= self._beacon_rounds[0])
         used = sensors[usable]
         self._roster.used[used] = now
-        if estimator.motion is None or not len(used):
+        if estimator.beacon is None or not len(used):
             estimator.notice(sensors, table[:, 1])
             estimator.review()
             return
@@ -65,16 +63,16 @@ class Tag:
         estimator = self.estimator
         if answers and estimator.probe:
             # Only a sensor whose reports have passed the check on its clock has a say.
-            heard = np.minimum(answers.stamps, estimator.heard[answers.sensors])
+            heard = np.minimum(answers.stamps, estimator.cadence.stamps[answers.sensors])
             fit = (heard >= estimator.probe.stamp - RANGE_LIFETIME) & (answers.stamps <= latest)
             sensors, stamps, proposals, penalties = answers
             self._roster.blame_rows(sensors[stamps > latest + RANGE_LIFETIME], MISFIT, now)
             answers = Answers(sensors[fit], stamps[fit], proposals[:, fit], penalties[fit])
-        if answers and len(answers.sensors) >= self._needed:
+        if answers and len(answers.sensors) >= estimator.needed:
             self._retries = 0
             estimator.advance(answers)
             if not (
-                estimator.probe or estimator.reason or estimator.motion
+                estimator.probe or estimator.reason or estimator.beacon
             ):  # `paper` has no track
                 self._roster.grade(answers.sensors, estimator.inliers[answers.sensors])
         elif self._retries < _RETRIES:
@@ -98,7 +96,7 @@ class Tag:
             self.reset()  # sensors would refuse its beacons, so nothing else could end this track
             return None
         age = estimator.stamp - fix.time + now - self.heard
-        if fix.time < self.published + _RESOLUTION or (age > FRESH and estimator.motion):
+        if fix.time < self.published + _RESOLUTION or (age > FRESH and estimator.beacon):
             return None
         self.fix, self.published, self.fixed = fix, fix.time, now
         return fix

@@ -11,9 +11,7 @@ from fsmdm_ros.core.records import Array
 from fsmdm_ros.core.search.regimes import Planes, Regimes
 from fsmdm_ros.core.settings import EstimatorSettings, Mechanisms
 from fsmdm_ros.core.vectors import dot, norm
-
-AMBIGUOUS = "two distant positions fit the ranges about equally well"
-UNSUPPORTED = "too few ranges agree on one position"
+from fsmdm_ros.core.verdict import AMBIGUOUS, UNSUPPORTED
 
 _SAME_PLACE = 16.0  # squared Mahalanobis distance
 _SPEED = 0.5  # m/s that a tag is taken to move between ranges of different ages
@@ -112,7 +110,7 @@ class Judge:
     def _favour(self, points: Array) -> Array:
         favour = np.zeros(len(points))
         if self.layout.flat:
-            favour -= _SIDE * self.layout.wrong_side(points, self._settings.side)
+            favour -= _SIDE * self.layout.wrong_side(points, self._settings.side or "below")
         if self.hint is not None:
             gaps = (points[:, : len(self.hint)] - self.hint) / (0.25 * self.layout.radius)
             nearness = np.log1p(dot(gaps, gaps))

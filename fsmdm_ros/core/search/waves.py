@@ -11,9 +11,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from fsmdm_ros.core.admm.iteration import aggregate
 from fsmdm_ros.core.admm.schedule import Schedule
-from fsmdm_ros.core.exchange import Answers, Probe, pulls
+from fsmdm_ros.core.exchange import Answers, Probe, bounded_aggregate, pulls
 from fsmdm_ros.core.geometry import free_axes
 from fsmdm_ros.core.records import Array
 from fsmdm_ros.core.search.verdict import Judge, Verdict
@@ -136,13 +135,6 @@ class Search:
         if self._settings.height is not None:
             points[:, 2] = self._settings.height
         return points
-
-
-def bounded_aggregate(points: Array, answers: Answers, limit: float) -> Array:
-    """Eq.8 for each candidate, with a cap on any one sensor's pull and on its weight."""
-    typical = np.sort(answers.penalties)[len(answers.penalties) // 2]
-    penalties = np.minimum(answers.penalties, 2 * typical)
-    return points + aggregate(shorten(answers.proposals - points[:, None], limit), penalties)
 
 
 def _distinct(points: Array, gap: float) -> Array:

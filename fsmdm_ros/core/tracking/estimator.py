@@ -4,62 +4,40 @@ import math
 
 import numpy as np
 
-from fsmdm_ros.core.admm.paper import paper_search
-from fsmdm_ros.core.exchange import RANGE_LIFETIME, Answers, Beacon, Probe, Reports
-from fsmdm_ros.core.geometry import COLLINEAR, TOO_FEW, Layout, anchors_needed
-from fsmdm_ros.core.records import Array, Fix
-from fsmdm_ros.core.search.verdict import UNSUPPORTED, Judge, Verdict
-from fsmdm_ros.core.search.waves import Conversation, Search
+from fsmdm_ros.core.estimator import Estimator, Findings
+from fsmdm_ros.core.exchange import RANGE_LIFETIME, Beacon, Reports
+from fsmdm_ros.core.geometry import COLLINEAR, TOO_FEW, Layout, flat_layout_note
+from fsmdm_ros.core.records import Array
+from fsmdm_ros.core.search.verdict import Judge, Verdict
+from fsmdm_ros.core.search.waves import Search
 from fsmdm_ros.core.settings import EVERY_MECHANISM, EstimatorSettings, Mechanisms
 from fsmdm_ros.core.tracking.motion import MotionBank
 from fsmdm_ros.core.tracking.support import Support
 from fsmdm_ros.core.tracking.track import Follower
-
-SEARCHING = "searching for the tag"
-UNANSWERED = "too few sensors answer the server"
+from fsmdm_ros.core.verdict import SEARCHING, UNANSWERED, UNSUPPORTED
 
 _RETRY = 0.09  # s of the ranges' time between searches for a lost tag
 _SURE = 8.0  # log odds past which one search is enough
 _FIRST_AUDIT, _LAST_AUDIT = 0.5, 16.0  # s between searches that check a contested track
 
 
-class TagEstimator:
-    """Give it ranges by `absorb` while it has a `beacon`, else by `notice`, and then `review`.
-
-    While it has a `probe`, give the answers to `advance`. `reason` is empty if `fix` is valid.
-    """
-
+class RobustEstimator(Estimator):
     def __init__(
         self, anchors: Array, settings: EstimatorSettings, mechanisms: Mechanisms = EVERY_MECHANISM
     ) -> None:
-        self._anchors, self._settings, self._mechanisms = anchors, settings, mechanisms
-        self._needed = anchors_needed(settings.height)
-        self._searches = 0
-        self.locks = 0  # counts the tracks that it has started
-        self.reset()
+        self._mechanisms = mechanisms
+        super().__init__(anchors, settings)
 
     def reset(self, hint: "Array | None" = None) -> None:
-        """Forget everything. The next lock prefers places near `hint`, an x and a y."""
-        self._hint = hint
-        self.stamp = self._searched = -math.inf  # of the newest range, and at the last search
-        self.heard = np.full(len(self._anchors), -np.inf)  # each sensor's newest stamp
-        self.fresh = self.searchers = np.zeros(0, int)  # sensors with a recent range: now, and then
-        self.layout: Layout | None = None
-        self.probe: Probe | None = None
-        self.reason = TOO_FEW
-        self._conversation: Conversation | None = None
+        super().reset(hint)
         self._verdict = Verdict.none(math.nan, TOO_FEW)
-        self._support = Support(len(self._anchors), self._needed)
+        self._support = Support(len(self._anchors), self.needed)
         self._follower: Follower | None = None  # also remembers the radios while the tag is lost
         self._track: Follower | None = None  # the same, while it is not
         self._audit_interval = _FIRST_AUDIT
         self._first_try = False
         self._claim: tuple[float, Array, Array] | None = None  # a find that awaits confirmation
-        self._rounds = 0
-
-    @property
-    def inliers(self) -> Array:
-        return self._support.inliers
+        self.inliers = self._support.inliers
 
     @property
     def motion(self) -> MotionBank | None:
@@ -69,14 +47,11 @@ class TagEstimator:
     def beacon(self) -> Beacon | None:
         return self._track.beacon if self._track else None
 
-    @property
-    def takes_a_side(self) -> bool:
-        return bool(self._track and self.layout and self.layout.flat)
-
-    def notice(self, sensors: Array, stamps: Array) -> None:
-        """Learn that sensors have ranges, and no more than that."""
-        self.heard[sensors] = stamps
-        self.stamp = max(self.stamp, float(stamps.max()))
+    def findings(self) -> Findings:
+        flat = self._track and self.layout and self.layout.flat
+        return Findings(
+            notes={"side": flat_layout_note(self._settings.side or "below")} if flat else {}
+        )
 
     def absorb(self, reports: Reports) -> None:
         assert self._track
@@ -93,8 +68,8 @@ class TagEstimator:
 
     def review(self) -> None:
         """Pass a verdict on the track, and begin a search if one is due."""
-        self.fresh = fresh = np.flatnonzero(self.heard >= self.stamp - RANGE_LIFETIME)
-        if len(fresh) < self._needed:
+        self.fresh = fresh = self.cadence.current()
+        if len(fresh) < self.needed:
             self.reason = TOO_FEW
             return
         waited = self.stamp - self._searched
@@ -110,33 +85,15 @@ class TagEstimator:
             due = self._mechanisms.audits and self._support.contested(fresh)
             self._claim = self._claim if due else None
             due = due and waited >= self._audit_interval
-        if due and self._conversation is None:
+        if due and self.probe is None:
             self._begin_search()
 
-    def advance(self, answers: Answers) -> None:
-        assert self._conversation
-        try:
-            self.probe = self._conversation.send(answers)
-        except StopIteration as stop:
-            self._conclude(stop.value)
-        self._rounds += 1
-
-    def abandon_search(self) -> None:
-        self._conclude(Verdict.none(self.stamp, UNANSWERED))
-
-    def fix(self) -> Fix:
-        """The newest estimate. Its `rounds` are those since the last call."""
-        rounds, self._rounds = self._rounds, 0
-        inliers = self.inliers & (self.heard >= self.stamp - RANGE_LIFETIME)
-        estimate = self._track or self._verdict
-        stamp = self._track.motion.stamp if self._track else self._verdict.stamp
-        valid = not self.reason
-        return Fix(
-            estimate.position, estimate.covariance, inliers, rounds, valid, self.reason, stamp
-        )
+    def _estimate(self) -> tuple[float, Array, Array]:
+        if self._track:
+            return self._track.place
+        return self._verdict.stamp, self._verdict.position, self._verdict.covariance
 
     def _begin_search(self) -> None:
-        self._searches += 1
         self._first_try = self._track is None and self.stamp - self._searched > RANGE_LIFETIME
         self._searched, self.searchers = self.stamp, self.fresh
         settings, mechanisms = self._settings, self._mechanisms
@@ -144,25 +101,19 @@ class TagEstimator:
         if layout.collinear:
             self._conclude(Verdict.none(self.stamp, COLLINEAR))
             return
-        subject = self._searches, self.stamp, self._anchors
-        if settings.profile == "paper":
-            self._conversation = paper_search(*subject, layout, settings)
-        else:
-            # A track that still stands wins a tie; one that has fallen gets no favours.
-            hint = self._track.position if self._track and not self.reason else self._hint
-            offset = self._follower.biases.offset if self._follower else 0.0
-            judge = Judge(layout, settings, mechanisms, hint, offset)
-            self._conversation = Search(*subject, judge, settings, mechanisms).run()
-        self.probe = next(self._conversation)
+        # A track that still stands wins a tie; one that has fallen gets no favours.
+        hint = self._track.position if self._track and not self.reason else self._hint
+        offset = self._follower.biases.offset if self._follower else 0.0
+        judge = Judge(layout, settings, mechanisms, hint, offset)
+        subject = self._searches + 1, self.stamp, self._anchors
+        self._begin(Search(*subject, judge, settings, mechanisms).run())
 
-    def _conclude(self, verdict: Verdict) -> None:
-        self.probe = self._conversation = None
+    def _conclude(self, outcome: Verdict | None) -> None:
+        verdict = outcome or Verdict.none(self.stamp, UNANSWERED)
         standing = self._track is not None and not self.reason
         if self._track is None:
             self._verdict, self.reason = verdict, verdict.reason
             self._support.restart(verdict)
-        if self._settings.profile == "paper":
-            return
         if verdict.reason or (standing and self._track and verdict.is_near(*self._track.place)):
             self._audit_interval = min(2 * self._audit_interval, _LAST_AUDIT)
             self._claim = None if standing else self._claim
@@ -173,12 +124,12 @@ class TagEstimator:
 
     def _confirmed(self, verdict: Verdict) -> bool:
         """Search often enough and chance yields a narrow win, so it takes two, on new ranges."""
-        if verdict.lead > _SURE and np.count_nonzero(verdict.inliers) >= self._needed + 2:
+        if verdict.lead > _SURE and np.count_nonzero(verdict.inliers) >= self.needed + 2:
             return True
         if self._claim is None or not verdict.is_near(*self._claim):
             self._claim = verdict.stamp, verdict.position, verdict.covariance
             return False
-        return bool(np.median(self.heard[verdict.sensors]) > self._claim[0])
+        return bool(np.median(self.cadence.stamps[verdict.sensors]) > self._claim[0])
 
     def _lock(self, verdict: Verdict) -> None:
         assert self.layout

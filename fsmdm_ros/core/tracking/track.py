@@ -84,7 +84,9 @@ class Follower:
 
         weights, forces, left_out, account = self._weigh(reports.sensors, residuals, jacobian)
         motion.correct((jacobian.T * weights) @ jacobian, forces @ jacobian)
-        if self._one_sided and self._layout.wrong_side(self.position, self._settings.side):
+        if self._one_sided and self._layout.wrong_side(
+            self.position, self._settings.side or "below"
+        ):
             motion.reflect(self._layout.centre, self._layout.normal)
 
         # However tight the other links are, what `range_noise` allows for is no outlier.

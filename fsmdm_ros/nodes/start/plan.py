@@ -13,7 +13,6 @@ import numpy as np
 from fsmdm_ros.core.body.pose import BodySettings
 from fsmdm_ros.core.errors import InputError, naming
 from fsmdm_ros.core.exchange import RANGE_LIFETIME
-from fsmdm_ros.core.geometry import check_layout
 from fsmdm_ros.core.ids import IdIndex, topic_token
 from fsmdm_ros.core.parameters import Settings
 from fsmdm_ros.core.records import Anchors
@@ -114,7 +113,7 @@ def _anchors(command: str, values: Values) -> Anchors | None:
     if command == "sensor":  # the rest of the site is on other hosts
         return _chosen(anchors, values["only"], source)
     with naming(source):
-        check_layout(anchors.positions, values["height"])
+        EstimatorSettings.pick(values).check_anchors(anchors.positions)
     return anchors
 
 

@@ -1,0 +1,47 @@
+"""How often ranges come, and so for how long each stays a sensor's current one."""
+
+import math
+
+import numpy as np
+
+from fsmdm_ros.core.records import Array
+
+SLACK = 1.2  # s by which radios and networks delay or reorder ranges, at any rate
+LONGEST_PERIOD = 30.0  # s between one anchor's ranges; it stands in until a period is known
+_PERIODS = 3.0  # that a range lasts, so that losing two in a row is no silence
+
+
+def lifetime(period: float) -> float:
+    """How long a range stays current, where its anchor gives one every `period` seconds."""
+    return SLACK + _PERIODS * min(period, LONGEST_PERIOD)
+
+
+class Cadence:
+    """Each sensor's newest stamp, and the period that is typical of those that still speak."""
+
+    def __init__(self, count: int) -> None:
+        self.stamps = np.full(count, -np.inf)
+        self.stamp = -math.inf  # the newest of all
+        self.period = math.inf
+        self._gaps = np.full((2, count), np.inf)  # each sensor's last two
+        self._measured = -math.inf
+
+    @property
+    def lifetime(self) -> float:
+        return lifetime(self.period)
+
+    def record(self, sensors: Array, stamps: Array) -> None:
+        self._gaps[1, sensors] = self._gaps[0, sensors]
+        self._gaps[0, sensors] = stamps - self.stamps[sensors]
+        self.stamps[sensors] = stamps
+        self.stamp = max(self.stamp, float(stamps.max()))
+        if self.stamp - self._measured > SLACK or self.period == math.inf:
+            self._measured = self.stamp
+            # The shorter of two gaps, so that one outage does not pass for a slow radio.
+            periods = np.sort(self._gaps[:, self.current()].min(axis=0))
+            if known := np.count_nonzero(periods < np.inf):
+                self.period = float(periods[known // 2])
+
+    def current(self) -> Array:
+        """The sensors whose newest range is within its lifetime."""
+        return np.flatnonzero(self.stamps > self.stamp - self.lifetime)
