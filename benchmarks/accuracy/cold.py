@@ -14,6 +14,7 @@ from fsmdm_ros.core.admm.paper import solve_paper
 from fsmdm_ros.core.admm.schedule import PAPER_SCHEDULE
 from fsmdm_ros.core.offline.cold import locate_with
 from fsmdm_ros.core.records import Array
+from fsmdm_ros.core.scoring import CHI_SQUARED_95, squared_mahalanobis
 from fsmdm_ros.core.settings import EVERY_MECHANISM, EstimatorSettings, Mechanisms
 from fsmdm_ros.sim.radio import RadioSettings
 from fsmdm_ros.sim.trials import Trials, draw_trials
@@ -21,7 +22,6 @@ from fsmdm_ros.sim.trials import Trials, draw_trials
 SEED, TUNING_SEED = 2025, 1
 ROUNDS = 1000  # of the paper profile and of DSRL
 MISS = 1.0  # m
-CHI_SQUARED_95 = {2: 5.991, 3: 7.815}  # by degrees of freedom
 DSRL_GRID = tuple(itertools.product((50, 100, 200, 400, 800, 1600), (0, 5, 20, 80)))  # step, delay
 
 
@@ -75,12 +75,6 @@ class Outcome:
         return float(np.mean(self.valid & (self.errors > MISS)))
 
 
-def inside_ellipsoid(errors: Array, covariances: Array, free: int = 3) -> Array:
-    errors, covariances = errors[:, :free], covariances[:, :free, :free]
-    squares = np.sum(errors * np.linalg.solve(covariances, errors[..., None])[..., 0], axis=1)
-    return squares <= CHI_SQUARED_95[free]
-
-
 def robust(
     radio: RadioSettings,
     count: int,
@@ -93,7 +87,7 @@ def robust(
     # With no guess at all, it is charged for where every method starts.
     guesses = np.where(np.isfinite(fix.position), fix.position, trials.anchors.mean(axis=1))
     errors = guesses - trials.targets
-    inside = inside_ellipsoid(errors[fix.valid], fix.covariance[fix.valid])
+    inside = squared_mahalanobis(errors[fix.valid], fix.covariance[fix.valid]) <= CHI_SQUARED_95[3]
     return Outcome(np.linalg.norm(errors, axis=1), fix.valid, inside, fix.rounds)
 
 

@@ -55,7 +55,7 @@ def write_tracking(results: Results, scope: Scope) -> str:
         [
             label,
             metres(results[method].rmse(3)),
-            f"{results[method].wrong:.2%}",
+            f"{results[method].missed.mean():.2%}",
             _inside(results[method]),
             seconds(results["jump", method]) if method in TRACKERS else "",
         ]
@@ -100,14 +100,14 @@ def write_recordings(results: Results, scope: Scope) -> str:
                 f"{metres(scipy.rmse(2))} ({metres(recording.scipy_rmse)})",
                 f"{metres(ekf.rmse(2))} ({metres(recording.ekf_rmse)})",
                 f"{fresh[-1]:.2f} ({ratio:.2f})",
-                f"{ours.coverage:.3f}",
+                f"{ours.availability:.3f}",
                 _inside(ours),
             ]
         )
     means = f"{geometric_mean(fresh):.2f} ({geometric_mean(ratios(results)):.2f})"
     rows.append(["Geometric mean", "", "", "", "", means, "", ""])
     header = ["Recording", "`robust`", "Smoothed", "SciPy", "Tuned EKF", "Over the better peer"]
-    return table([*header, "Coverage", "In the 95% ellipsoid"], rows)
+    return table([*header, "Availability", "In the 95% ellipsoid"], rows)
 
 
 def ablation_jobs(scope: Scope) -> Jobs:
@@ -140,13 +140,18 @@ def write_ablation(results: Results, scope: Scope) -> str:
             metres(results[label, "moving"].rmse(3)),
             f"{seconds(results[label, 'jump'])}, {seconds(results[label, 'misled'])}",
             f"{geometric_mean(ratios(results, label)):.3f}, {max(ratios(results, label)):.2f}",
-            f"{min(results[label, name].coverage for name in RECORDINGS):.3f}",
+            f"{min(results[label, name].availability for name in RECORDINGS):.3f}",
         ]
         for label in dict.fromkeys(label for label, _ in results)
     ]
     header = ["Turned off", "Median at 30%", "Missed at 30%, 50%", "Cauchy RMSE", "Tracking RMSE"]
     return table(
-        [*header, "Recovery: jump, wrong lock", "Recordings: mean ratio, worst", "Least coverage"],
+        [
+            *header,
+            "Recovery: jump, wrong lock",
+            "Recordings: mean ratio, worst",
+            "Least availability",
+        ],
         rows,
     )
 
@@ -157,7 +162,7 @@ def seconds(recovery: float) -> str:
 
 
 def _inside(score: Score) -> str:
-    return "" if score.inside is None else f"{score.inside.mean():.1%}"
+    return "" if score.errors.covariances is None else f"{score.inside.mean():.1%}"
 
 
 COLD = Section(cold_jobs, write_cold)

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.accuracy.cold import MISS, SEED, TUNING_SEED, inside_ellipsoid
+from benchmarks.accuracy.cold import MISS, SEED, TUNING_SEED
 from benchmarks.accuracy.peer_trackers import EKF_GRID, ekf_tracks, scipy_track
 from fsmdm_ros.core.offline.logs import track_log
 from fsmdm_ros.core.records import Anchors, Array, RangeLog, Track
-from fsmdm_ros.core.scoring import coverage, positions_at
+from fsmdm_ros.core.scoring import CHI_SQUARED_95, Errors, availability, positions_at, track_errors
 from fsmdm_ros.core.settings import EVERY_MECHANISM, EstimatorSettings, Mechanisms
 from fsmdm_ros.files.anchors import read_anchors
 from fsmdm_ros.files.ranges import read_ranges
@@ -23,6 +23,7 @@ from fsmdm_ros.sim.stream import SceneSettings, Simulation, to_recording
 DURATION = 60.0  # s of each simulated run
 JUMP, JUMP_TIME, JUMP_DURATION = 20.0, 3.0, 8.0  # m, s, s
 RECOVERED = 0.5  # m
+CHI_SQUARED_999 = {2: 13.816, 3: 16.266}  # by degrees of freedom
 
 
 class Recording(NamedTuple):
@@ -66,36 +67,45 @@ class Case:
 
 @dataclass(frozen=True, eq=False)
 class Score:
-    errors: Array  # (N, 3) of the fixes at whose time the truth is known
-    coverage: float
-    inside: "Array | None" = None  # (N,) whether the 95% ellipsoid holds the truth
+    errors: Errors
+    availability: float
+    free: int  # the axes that were estimated
     rounds: float = np.nan  # a fix
 
     @classmethod
     def of(cls, track: Track, case: Case, rounds: float = np.nan) -> "Score":
-        errors = track.positions - positions_at(case.truth, track.times)
-        known = np.isfinite(errors).all(axis=1)
-        inside = None
-        if track.covariances is not None:
-            inside = inside_ellipsoid(errors[known], track.covariances[known], case.free)
-        return cls(errors[known], coverage(track.times, case.log), inside, rounds)
+        available = availability(track.times, case.log, case.truth)
+        return cls(track_errors(track, case.truth), available, case.free, rounds)
 
     @classmethod
     def pooled(cls, scores: list["Score"]) -> "Score":
-        inside = [each.inside for each in scores if each.inside is not None]
+        parts = zip(*(dataclasses.astuple(each.errors) for each in scores), strict=True)
         return cls(
-            np.concatenate([each.errors for each in scores]),
-            float(np.mean([each.coverage for each in scores])),
-            np.concatenate(inside) if inside else None,
+            Errors(*(None if part[0] is None else np.concatenate(part) for part in parts)),
+            float(np.mean([each.availability for each in scores])),
+            scores[0].free,
             float(np.mean([each.rounds for each in scores])),
         )
 
     def rmse(self, axes: int) -> float:
-        return float(np.sqrt(np.mean(np.sum(self.errors[:, :axes] ** 2, axis=1))))
+        """NaN where there is no fix."""
+        squares = np.sum(self.errors.vectors[:, :axes] ** 2, axis=1)
+        return float(np.sqrt(squares.mean())) if len(squares) else np.nan
 
     @property
-    def wrong(self) -> float:
-        return float(np.mean(np.linalg.norm(self.errors, axis=1) > MISS))
+    def missed(self) -> Array:
+        return np.linalg.norm(self.errors.vectors, axis=1) > MISS
+
+    @property
+    def inside(self) -> Array:
+        """Whether each fix's 95% ellipsoid holds the truth."""
+        return self.errors.normalised(self.free) <= CHI_SQUARED_95[self.free]
+
+    @property
+    def sure_and_wrong(self) -> float:
+        """The share of the fixes that miss, and whose 99.9% ellipsoid does not allow for it."""
+        outside = self.errors.normalised(self.free) > CHI_SQUARED_999[self.free]
+        return float(np.sum(self.missed & outside) / max(len(outside), 1))
 
 
 @functools.cache

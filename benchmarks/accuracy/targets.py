@@ -79,7 +79,7 @@ def _targets(results: Results) -> Iterator[Target]:
     mean = comparisons.geometric_mean(ratios)
     yield Target("Recordings: RMSE over the better reference, geometric mean", mean, ratio, 0.85)
     yield Target("The same: the worst recording", max(ratios), ratio, 1.05)
-    coverage = min(results["robust", name].coverage for name in streams.RECORDINGS)
+    coverage = min(results["robust", name].availability for name in streams.RECORDINGS)
     yield Target("The same: least coverage", coverage, "{:.3f}", least=0.95)
 
     for kind, peer, least in ("cold", "GTSAM GNC", 1), ("tracked", "warm SciPy", 2):

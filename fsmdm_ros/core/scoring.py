@@ -8,6 +8,7 @@ from fsmdm_ros.core.records import Array, RangeLog, Track
 
 MAX_TRUTH_GAP = 1.0  # s; the truth is not interpolated across anything longer
 SAME_INSTANT = 1e-3  # s
+CHI_SQUARED_95 = {2: 5.991, 3: 7.815}  # by degrees of freedom
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,6 +17,7 @@ class Errors:
 
     times: Array  # (N,)
     vectors: Array  # (N, 3)
+    covariances: "Array | None" = None  # (N, 3, 3) that the fixes claimed
 
     @property
     def horizontal(self) -> Array:
@@ -30,6 +32,27 @@ class Errors:
             "p95": float(np.percentile(horizontal, 95)),
             "rmse_3d": float(np.sqrt(np.mean(np.sum(self.vectors**2, axis=1)))),
         }
+
+    def normalised(self, axes: int) -> Array:
+        """Each error's squared Mahalanobis length over the first `axes`: chi-squared if honest."""
+        assert self.covariances is not None
+        return squared_mahalanobis(self.vectors[:, :axes], self.covariances[:, :axes, :axes])
+
+    @property
+    def in_ellipse(self) -> float:
+        """The share of the fixes whose horizontal 95% ellipse holds the truth."""
+        return float(np.mean(self.normalised(2) <= CHI_SQUARED_95[2]))
+
+    @property
+    def claimed(self) -> float:
+        """The median ellipse's RMS radius over the horizontal RMSE: about 1 if honest."""
+        assert self.covariances is not None
+        variances = self.covariances[:, 0, 0] + self.covariances[:, 1, 1]
+        return float(np.sqrt(np.median(variances) / np.mean(self.horizontal**2)))
+
+
+def squared_mahalanobis(errors: Array, covariances: Array) -> Array:
+    return np.sum(errors * np.linalg.solve(covariances, errors[..., None])[..., 0], axis=-1)
 
 
 def positions_at(track: Track, times: Array) -> Array:
@@ -48,7 +71,17 @@ def positions_at(track: Track, times: Array) -> Array:
 def track_errors(track: Track, truth: Track) -> Errors:
     vectors = track.positions - positions_at(truth, track.times)
     known = np.isfinite(vectors).all(axis=1)
-    return Errors(track.times[known], vectors[known])
+    covariances = None if track.covariances is None else track.covariances[known]
+    return Errors(track.times[known], vectors[known], covariances)
+
+
+def availability(fix_times: Array, log: RangeLog, truth: Track | None = None) -> float:
+    """The share of whole seconds with a range (and with a `truth`, if given) that hold a fix."""
+    ranged = log.times
+    if truth is not None:
+        ranged = ranged[np.isfinite(positions_at(truth, ranged)[:, 0])]
+    seconds = np.unique(np.floor(ranged))
+    return float(np.isin(seconds, np.floor(fix_times)).mean()) if len(seconds) else 0.0
 
 
 def coverage(fix_times: Array, log: RangeLog) -> float:
