@@ -13,10 +13,12 @@ from benchmarks.faults import hosts
 from benchmarks.faults.deployment import Deployment
 from benchmarks.faults.lies import LIES
 from benchmarks.faults.observer import Window
-from fsmdm_ros.core.exchange import RANGE_LIFETIME
+from fsmdm_ros.core.cadence import lifetime
 from fsmdm_ros.core.geometry import TOO_FEW, anchors_needed
 from fsmdm_ros.core.protocol import health
 from fsmdm_ros.nodes.plumbing import wire
+
+LIFETIME = lifetime(period=0.1)
 
 
 class Row(NamedTuple):
@@ -113,10 +115,7 @@ def silence(site: Deployment) -> Rows:
             fault,
             f"last pose after {stopped:.1f} s, diagnosed after {said:.1f} s; poses "
             f"{resumed:.1f} s after the ranges return; oldest pose {window.latency(100):.2f} s",
-            stopped <= RANGE_LIFETIME + 0.3
-            and said <= 3
-            and resumed <= 2
-            and window.latency(100) < 0.6,
+            stopped <= LIFETIME + 0.3 and said <= 3 and resumed <= 2 and window.latency(100) < 0.6,
         )
 
 
@@ -221,7 +220,7 @@ def _bad_network(site: Deployment) -> Iterator[None]:
 def _restart(site: Deployment, host: str) -> tuple[float, float]:
     if host in site.processes:
         site.kill(host)
-        site.observer.wait(0.2 if host == "server" else RANGE_LIFETIME)  # until it is out of use
+        site.observer.wait(0.2 if host == "server" else LIFETIME)  # until it is out of use
     return _arrival(site, lambda: site.start(host), site.groups.get(host))
 
 

@@ -16,6 +16,16 @@ def lifetime(period: float) -> float:
     return SLACK + _PERIODS * min(period, LONGEST_PERIOD)
 
 
+class Pulse:
+    """When one source last spoke, and until when that stays current."""
+
+    def __init__(self) -> None:
+        self.last = self.expiry = -math.inf
+
+    def beat(self, now: float) -> None:
+        self.last, self.expiry = now, now + lifetime(now - self.last)
+
+
 class Cadence:
     """Each sensor's newest stamp, and the period that is typical of those that still speak."""
 

@@ -1,10 +1,13 @@
 """The sensors' half of the estimator. The server's half never sees a range."""
 
+import math
+
 import numpy as np
 
 from fsmdm_ros.core.admm.iteration import LocalState, local_update, propose
 from fsmdm_ros.core.admm.proximal import prox_range_error
-from fsmdm_ros.core.exchange import RANGE_LIFETIME, Answers, Beacon, Probe, Reports
+from fsmdm_ros.core.cadence import SLACK, lifetime
+from fsmdm_ros.core.exchange import Answers, Beacon, Probe, Reports
 from fsmdm_ros.core.limits import MAX_RANGE
 from fsmdm_ros.core.records import Array
 from fsmdm_ros.core.vectors import norm, polar
@@ -46,10 +49,16 @@ class LocalSolver:
     def forget_search(self) -> None:
         self._search = -1
 
-    def answer(self, probe: Probe, repeated: bool = False) -> Answers:
-        """A `repeated` probe gets the same answer again, without a further iteration."""
+    def answer(self, probe: Probe, repeated: bool = False, period: float = math.inf) -> Answers:
+        """A `repeated` probe gets the same answer again, without a further iteration.
+
+        A sensor does not know the site's `period`, so it offers any range that might be current.
+        """
         if probe.search != self._search:
-            fresh = np.flatnonzero(abs(self._stamps - probe.stamp) <= RANGE_LIFETIME)
+            fresh = np.flatnonzero(
+                (self._stamps > probe.stamp - lifetime(period))
+                & (self._stamps <= probe.stamp + SLACK)
+            )
             self._held = fresh, self._stamps[fresh], self._ranges[fresh]
         if (probe.search, probe.stage) != (self._search, self._stage):
             self._search, self._stage, self._state = probe.search, probe.stage, None

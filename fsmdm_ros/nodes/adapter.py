@@ -1,6 +1,7 @@
 """The adapter node: a driver's messages in, one `sensor_msgs/Range` topic per anchor out."""
 
 import importlib
+import time
 from collections.abc import Mapping
 from functools import partial
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from sensor_msgs.msg import Range
 
+from fsmdm_ros.core.cadence import Pulse
 from fsmdm_ros.core.errors import InputError
 from fsmdm_ros.core.ids import range_topic, topic_token
 from fsmdm_ros.core.limits import MAX_RANGE
@@ -20,7 +22,7 @@ from fsmdm_ros.nodes.plumbing.settings import TagSettings
 
 _DISCOVERY_PERIOD = 0.5  # s
 _REPORT_PERIOD = 1.0  # s, as REP-107 asks
-_SILENT_REPORTS = 5  # with no range kept, before that is an error
+_SILENT_REPORTS = 5  # with no range kept, before that is an error even on a fast site
 _REMINDER_PERIOD = 60.0  # s between two logs of one doubt
 _QUEUE = 200  # drivers with one range a message send them in bursts
 
@@ -49,6 +51,7 @@ class AdapterNode(BaseNode):
         self._misfit: str | None = None
         self._reported_kept = 0
         self._silent_reports = 0
+        self._ranges = Pulse()
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", reliable())
         if self._settings.driver_type:
             kind = _message_class(self._settings.driver_type)
@@ -101,7 +104,9 @@ class AdapterNode(BaseNode):
         intake = self._intake
         fresh, self._reported_kept = intake.kept - self._reported_kept, intake.kept
         self._silent_reports = 0 if fresh else self._silent_reports + 1
-        silent = self._silent_reports >= _SILENT_REPORTS
+        if fresh:
+            self._ranges.beat(time.monotonic())
+        silent = self._silent_reports >= _SILENT_REPORTS and time.monotonic() > self._ranges.expiry
         doubts = {
             "fields": self._misfit,
             "unit": intake.unit_doubt(),

@@ -52,6 +52,8 @@ class MonitorNode(BaseNode):
     def _print_status(self) -> None:
         now, counts = time.monotonic(), [each.estimate.count for each in self._histories]
         fresh = np.subtract(counts, self._counts)
+        if not fresh.any() and any(map(self._watcher.has_fix, self._watcher.histories)):
+            return  # the site is slower than the status line
         line = "no poses: /diagnostics says why"
         if fresh.any():
             verdicts = self._watcher.verdicts().values()

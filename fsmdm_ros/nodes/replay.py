@@ -9,6 +9,7 @@ import numpy as np
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from std_msgs.msg import Float64MultiArray
 
+from fsmdm_ros.core.cadence import lifetime
 from fsmdm_ros.core.errors import InputError
 from fsmdm_ros.core.records import SINGLE_TAG, Anchors, RangeLog, Track
 from fsmdm_ros.files.tracks import write_track
@@ -26,7 +27,7 @@ from fsmdm_ros.nodes.plumbing.source import RangeOutlet
 
 _TICK = 0.005  # s
 _MOST_A_TICK = 0.1  # s of the recording; on a busy machine replay slows down, and never bursts
-_LOOP_GAP = 3.0  # s added to the stamps between two passes, so that the old track is given up
+_LOOP_GAP = 3.0  # s between two passes at the least, so that the old track is given up
 _TRUTH_PERIOD = 0.02  # s; motion capture is often far denser than anything here needs
 
 
@@ -91,8 +92,9 @@ class ReplayNode(BaseNode):
             self._outlet.finish()
         elif ended:
             last_stamp = self._position + self._shift
-            self._rewind(first_stamp=last_stamp + _LOOP_GAP)
-            self._position -= _LOOP_GAP  # the gap is played too, so stamps stay near the clock
+            gap = max(_LOOP_GAP, lifetime(_typical_period(log)))
+            self._rewind(first_stamp=last_stamp + gap)
+            self._position -= gap  # the gap is played too, so stamps stay near the clock
 
     def _keep_pace(self, packed: bytes) -> None:
         """A search takes its rounds in real time, and racing past it would lose poses."""
@@ -112,6 +114,13 @@ class ReplayNode(BaseNode):
         rows = np.array(sorted(self._poses))
         write_track(output, Track(rows[:, 0], rows[:, 1:4], rows[:, 4:].reshape(-1, 3, 3)))
         print(f"wrote {len(rows)} poses to {output}", flush=True)
+
+
+def _typical_period(log: RangeLog) -> float:
+    """Between two ranges of one anchor."""
+    order = np.argsort(log.anchors, kind="stable")
+    gaps = np.diff(log.times[order])[np.diff(log.anchors[order]) == 0]
+    return float(np.median(gaps)) if len(gaps) else 0.0
 
 
 def _thinned(truth: Track | None) -> Track:

@@ -53,7 +53,7 @@ class SensorNode(BaseNode):
         now = time.monotonic()
         stamp, low, high, distance = unpack_range(packed)
         self._send(self._sensor.on_range(tag, stamp or self.now(), distance, now, (low, high)))
-        if self._subscription is None and not self._sensor.idle(now):
+        if self._subscription is None and not self._sensor.idle:
             self._listen()
 
     def _on_global(self, packed: bytes) -> None:
@@ -66,7 +66,7 @@ class SensorNode(BaseNode):
         if reply := self._sensor.on_global(message, now):
             self._publisher.publish(wire.encode_local(reply))
         # Merely receiving a round costs about as much as taking part in it.
-        if self._sensor.idle(now) and self._subscription is not None:
+        if self._sensor.idle and self._subscription is not None:
             self.destroy_subscription(self._subscription)
             self._subscription = None
 

@@ -57,6 +57,18 @@ def test_each_fix_of_the_first_tag_gives_one_pose_whatever_the_others_stamps(per
     assert_true_poses(updates[1:], 0.002)
 
 
+def test_tags_that_are_fixed_in_turn_every_few_seconds_are_paired():
+    tracker, updates = two_tags(), []
+    for time in range(0, 40, 4):
+        for tag, stamp in ("front", time), ("rear", time + 2):
+            tracker.add_fix(tag, stamp, tracker.arms[tag] + [0.1 * stamp, 0, 0], COVARIANCE)
+            updates += tracker.updates()
+    assert [update.time for update in updates][-8:] == list(range(8, 40, 4))
+    for update in updates[-8:]:
+        assert update.pose.position == pytest.approx([0.1 * update.time, 0, 0], abs=1e-6)
+        assert "no fix of tag" not in update.problem
+
+
 @pytest.mark.parametrize("silent", ["front", "rear"])
 def test_a_silent_tag_costs_the_heading_unless_odometry_carries_it(silent):
     for tracker, keeps_heading in (two_tags(), False), (two_tags(odom_topic="odom"), True):

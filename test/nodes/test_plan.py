@@ -65,7 +65,7 @@ def test_a_fast_replay_hurries_the_protocol():
     files = {"anchors": "anchors.csv", "recording": "ranges.csv"}
     assert nodes("replay", **files)["server"].values == {}
     hurried = nodes("replay", **files, speed=2, deadline=0.1)["server"].values
-    assert hurried == {"deadline": 0.05, "clock_tolerance": 3}
+    assert hurried == {"deadline": 0.05, "clock_tolerance": 2.4}
 
 
 def test_a_driver_and_a_body_add_their_nodes():

@@ -21,12 +21,13 @@ from fsmdm_ros.core.body.pose import (
     planar_rotation,
     wrap,
 )
+from fsmdm_ros.core.cadence import LONGEST_PERIOD, SLACK
 from fsmdm_ros.core.records import Array
 
-HISTORY = 3.0  # s that a stream keeps; a stamp further back than this is a restart
+HISTORY = 3.0  # s that a stream keeps beyond any wait; a stamp further back than this is a restart
 MAX_SAMPLES = 4000  # in a stream, whatever its rate
-MAX_GAP = 1.2  # s between two samples that may still be interpolated
-PATIENCE = (0.3, 2.5)  # s; the least and the most that a late stream is waited for
+PATIENCE = 0.3  # s that a late stream is waited for, at the least
+_PERIODS = 2.5  # for which a stream is waited for, and across which it is interpolated
 ACCELERATION = 2.0  # m/s^2; what a tag may do unseen between two fixes
 
 
@@ -41,23 +42,31 @@ class Stream:
 
     def __init__(self) -> None:
         self.samples: deque[Sample] = deque(maxlen=MAX_SAMPLES)
+        self._gaps = math.inf, math.inf
 
     @property
     def latest(self) -> float:
         return self.samples[-1].time if self.samples else -math.inf
 
-    def add(self, sample: Sample) -> None:
+    @property
+    def patience(self) -> float:
+        """By the shorter of the last two gaps, so that one outage does not pass for slowness."""
+        period = min(self._gaps)
+        return max(PATIENCE, _PERIODS * (min(period, LONGEST_PERIOD) if period < math.inf else 1))
+
+    def add(self, sample: Sample, wait: float = 0.0) -> None:
+        """`wait` is how long another stream may keep this sample from being read."""
         if sample.time < self.latest - HISTORY:
             self.samples.clear()
         if sample.time > self.latest:
+            self._gaps = self._gaps[1], sample.time - self.latest
             self.samples.append(sample)
-        while self.samples[0].time < sample.time - HISTORY:
+        while self.samples[0].time < sample.time - HISTORY - max(wait, self.patience):
             self.samples.popleft()
 
     def is_due(self, time: float, now: float) -> bool:
         """Whether a sample that covers `time` has yet to come, and is worth waiting for."""
-        period = self.latest - self.samples[-2].time if len(self.samples) > 1 else math.inf
-        return self.latest < time and now - self.latest <= np.clip(2.5 * period, *PATIENCE)
+        return self.latest < time and now - self.latest <= self.patience
 
     def at(self, time: float, acceleration: float = 0.0) -> Sample | None:
         index = bisect.bisect_left(self.samples, time, key=lambda sample: sample.time)
@@ -66,7 +75,7 @@ class Stream:
         before, after = self.samples[index - 1], self.samples[index]
         if after.time == time:
             return after
-        if index == 0 or after.time - before.time > MAX_GAP:
+        if index == 0 or after.time - before.time > max(SLACK, self.patience):
             return None
         share = (time - before.time) / (after.time - before.time)
         change = after.value - before.value
@@ -144,21 +153,25 @@ class BodyTracker:
     def _newest(self) -> float:
         return max(stream.latest for stream in self._fixes.values())
 
+    @property
+    def _wait(self) -> float:
+        return max(stream.patience for stream in self._fixes.values())
+
     def add_fix(self, tag: str, time: float, position: Array, covariance: Array) -> None:
         if time < self._newest - HISTORY:
             self._restart()
-        self._fixes[tag].add(Sample(time, np.append(position, np.zeros(3)), covariance))
+        self._fixes[tag].add(Sample(time, np.append(position, np.zeros(3)), covariance), self._wait)
 
     def add_imu(self, time: float, rotation: Array, variances: Array) -> None:
         variances = self._bounded(variances)
         variances[:2] = variances[:2].max()  # the mounting may exchange roll and pitch
         angles = mat2euler(rotation @ self._mounting.T)
-        self._imu.add(Sample(time, np.append(np.zeros(3), angles), np.diag(variances)))
+        self._imu.add(Sample(time, np.append(np.zeros(3), angles), np.diag(variances)), self._wait)
 
     def add_odometry(self, time: float, position: Array, rotation: Array, variances: Array) -> None:
         variances = self._bounded(variances)
         self._odometry.add(
-            Sample(time, np.append(position, mat2euler(rotation)), np.diag(variances))
+            Sample(time, np.append(position, mat2euler(rotation)), np.diag(variances)), self._wait
         )
 
     def _bounded(self, variances: Array) -> Array:

@@ -28,7 +28,9 @@ class Federation:
             estimator.notice(sensors, stamps)
         estimator.review()
         while estimator.probe:
-            estimator.advance(self._sensors.answer(estimator.probe))
+            estimator.advance(
+                self._sensors.answer(estimator.probe, period=estimator.cadence.period)
+            )
         return estimator.fix()
 
 

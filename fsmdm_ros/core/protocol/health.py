@@ -1,10 +1,11 @@
 """The server's state in words, for diagnostics."""
 
+import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from fsmdm_ros.core.exchange import RANGE_LIFETIME
 from fsmdm_ros.core.geometry import dilution
 from fsmdm_ros.core.protocol.messages import DROP_REASONS
 from fsmdm_ros.core.protocol.roster import Member, Roster
@@ -25,6 +26,7 @@ TWINS = "two sensors use this id: stop one, or rename it"
 UNUSABLE = "its reports cannot be used: it does not hear this server, or follows another"
 RIVAL = "it hears a second server"
 ALL_DROPPED = "its radio sends no usable range"
+STUCK = "its radio repeats an old range: restart it, or check its driver"
 ALWAYS_OFF = "this anchor is always off: moved, or its id swapped?"
 OFTEN_OFF = "this anchor is off far more often than the others: blocked, or faulty?"
 
@@ -41,16 +43,11 @@ class Health(NamedTuple):
 
 def tag_health(server: Server, tag: Tag, now: float) -> Health:
     estimator = tag.estimator
-    reason = estimator.reason
-    if now - tag.heard > RANGE_LIFETIME:
-        reason = TWO_SERVERS if _two_servers(server.roster, now) else NO_RANGES
-    elif now - server.roster.used.max() > RANGE_LIFETIME:
-        reason = NO_NEWS
-    elif not reason and not estimator.probe and now - tag.fixed > RANGE_LIFETIME:
-        reason = TWO_SERVERS if _two_servers(server.roster, now) else NO_NEWS
-    if reason:
+    findings = estimator.findings()
+    found = findings.values | {f"note: {subject}": note for subject, note in findings.notes.items()}
+    if reason := _why_no_pose(server, tag, now):
         state, level = ("lost", ERROR) if tag.fix else ("acquiring", WARN)
-        return Health(level, f"{state}: {reason}", {"state": state, "reason": reason})
+        return Health(level, f"{state}: {reason}", {"state": state, "reason": reason} | found)
 
     values = {"state": "tracking", "reason": ""}
     if tag.fix and estimator.layout:
@@ -68,16 +65,17 @@ def tag_health(server: Server, tag: Tag, now: float) -> Health:
             "VDOP": f"{vertical:.2f}",
             "geometry": "nearly coplanar" if estimator.layout.flat else "unambiguous",
         }
-    return Health(OK, "tracking", values)
+    return Health(OK, "tracking", values | found)
 
 
-def anchor_healths(roster: Roster, now: float) -> dict[str, Health]:
-    shares = roster.outlier_shares[roster.used > now - RANGE_LIFETIME]
+def anchor_healths(roster: Roster, now: float, tags: Iterable[Tag] = ()) -> dict[str, Health]:
+    stuck = {sensor for tag in tags for sensor in tag.estimator.findings().stuck}
+    shares = roster.outlier_shares[roster.used > now - roster.lifetime]
     typical = float(np.median(shares)) if len(shares) else 0.0
     rivalry = _two_servers(roster, now)
     healths = {}
     for member in roster.by_slot:
-        message = _condition(roster, member, typical, now)
+        message = _condition(roster, member, typical, member.slot in stuck, now)
         if message == IN_USE and member.contested and not rivalry:
             message = RIVAL
         drops = dict(zip(DROP_REASONS, map(int, member.dropped), strict=False))
@@ -85,7 +83,7 @@ def anchor_healths(roster: Roster, now: float) -> dict[str, Health]:
             "share of outliers": f"{roster.outlier_shares[member.slot]:.2f}",
             "dropped": describe_drops(drops) or "none",
         }
-        if now - member.reported <= RANGE_LIFETIME:
+        if now - member.reported <= roster.lifetime:
             values["reporting for (s)"] = f"{now - member.resumed:.2f}"
         # On a large site, most anchors are out of range at any time.
         healths[member.name] = Health(OK if message in (IN_USE, SILENT) else WARN, message, values)
@@ -103,15 +101,31 @@ def network_health(server: Server, now: float) -> Health:
     return Health(OK, "ok", values)
 
 
-def _condition(roster: Roster, member: Member, typical_share: float, now: float) -> str:
+def _why_no_pose(server: Server, tag: Tag, now: float) -> str:
+    estimator, oldest = tag.estimator, now - tag.arrivals.lifetime
+    if tag.arrivals.stamp < oldest:
+        return TWO_SERVERS if _two_servers(server.roster, now) else NO_RANGES
+    # A sensor's first range may come before it has heard the server, which proves nothing.
+    if tag.used < oldest and tag.arrivals.period < math.inf:
+        return NO_NEWS
+    silenced = not estimator.reason and not estimator.probe and tag.fixed < oldest
+    return TWO_SERVERS if silenced and _two_servers(server.roster, now) else estimator.reason
+
+
+def _condition(
+    roster: Roster, member: Member, typical_share: float, stuck: bool, now: float
+) -> str:
+    memory = max(_MEMORY, roster.lifetime)  # or a lasting fault would come and go on a slow site
     if member.identity.contested(now):
         return TWINS
-    if now - member.faulted < _MEMORY:
+    if now - member.faulted < memory:
         return member.fault
-    if now - member.reported > RANGE_LIFETIME:
-        return ALL_DROPPED if now - member.complained < _MEMORY else SILENT
-    if member.reported - max(roster.used[member.slot], member.resumed) > RANGE_LIFETIME:
+    if now - member.reported > roster.lifetime:
+        return ALL_DROPPED if now - member.complained < memory else SILENT
+    if member.reported - max(roster.used[member.slot], member.resumed) > roster.lifetime:
         return UNUSABLE
+    if stuck:
+        return STUCK
     share = roster.outlier_shares[member.slot]
     if share > _ALWAYS:
         return ALWAYS_OFF
@@ -120,5 +134,5 @@ def _condition(roster: Roster, member: Member, typical_share: float, now: float)
 
 def _two_servers(roster: Roster, now: float) -> bool:
     """It takes a majority to say so: a few faulty sensors could claim anything."""
-    votes = [member.contested for member in roster.by_slot if now - member.heard < RANGE_LIFETIME]
+    votes = [member.contested for member in roster.by_slot if now - member.heard < roster.lifetime]
     return 2 * sum(votes) > len(votes)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from fsmdm_ros.core.cadence import lifetime
 from fsmdm_ros.core.limits import MAX_ANCHORS
 from fsmdm_ros.core.protocol.incumbent import Incumbent
 from fsmdm_ros.core.protocol.messages import LocalMessage, key
@@ -47,6 +48,7 @@ class Roster:
         self.keys = np.zeros(MAX_ANCHORS)
         self.outlier_shares = np.zeros(MAX_ANCHORS)
         self.used = np.full(MAX_ANCHORS, -np.inf)  # when each one's report last did its job
+        self.lifetime = lifetime(math.inf)  # s of steady time without a range that mean silence
         self.refused = -math.inf  # when a sensor last found the roster full
         self._founded, self._joined = math.inf, -math.inf  # when the first and the last enrolled
 
@@ -57,7 +59,7 @@ class Roster:
     def admit(self, message: LocalMessage, now: float) -> Member | None:
         """The sender, unless another sensor holds its id or it contradicts itself."""
         member = self.members.get(message.sender) or self._enrol(message.sender, now)
-        if member is None or not member.identity.admits(message.incarnation, now):
+        if member is None or not member.identity.admits(message.incarnation, now, self.lifetime):
             return None
         if member.incarnation != message.incarnation:
             member.incarnation, member.sequence = message.incarnation, 0
@@ -96,7 +98,8 @@ class Roster:
                 return None
             member.slot = self.members.pop(oldest.name).slot
             self.by_slot[member.slot] = member
-        self._founded, self._joined = min(self._founded, now), now
+        if self._founded == math.inf or self.forming(now):
+            self._founded, self._joined = min(self._founded, now), now
         self.members[name] = member
         self.keys[member.slot] = key(name)
         return member

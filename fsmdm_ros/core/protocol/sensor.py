@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fsmdm_ros.core import readings
-from fsmdm_ros.core.exchange import RANGE_LIFETIME
+from fsmdm_ros.core.cadence import SLACK, Pulse
 from fsmdm_ros.core.limits import MAX_STAMP
 from fsmdm_ros.core.local import LocalSolver
 from fsmdm_ros.core.protocol.incumbent import Incumbent
@@ -23,14 +23,18 @@ from fsmdm_ros.core.protocol.messages import (
 from fsmdm_ros.core.records import SINGLE_TAG
 
 LINGER = 0.03  # s that one tag's range waits for the other tags', to share a message
-_IDLE_AFTER = 3.0  # s without a range, after which a busy server is not worth listening to
+_IDLE_AFTER = 3.0  # s that a sensor listens for at the least, before it may fall idle
 _RESEND = 0.1  # s after which an answer that is asked for again is taken to be lost
 _COMPLAINT_PERIOD = 1.0  # s between messages that carry nothing but counts of dropped ranges
 _NO_NEWS = GlobalMessage(0, 0, 0, {}, {}, {})
 
 
 class Sensor:
-    """Call `on_range` and `on_global` for each message, and `flush` when `deadline` comes."""
+    """Call `on_range` and `on_global` for each message, and `flush` when `deadline` comes.
+
+    While it is `idle`, the server is busy with tags out of this anchor's range, and the server's
+    messages may be withheld from it.
+    """
 
     def __init__(
         self,
@@ -50,7 +54,7 @@ class Sensor:
             tag: LocalSolver(np.array([self._position])) for tag in self._keys.values()
         }
         self._latest = dict.fromkeys(self._solvers, (-math.inf, 0.0))  # stamp and range, by tag
-        self._arrivals = dict.fromkeys(self._solvers, -math.inf)
+        self._arrivals = {tag: Pulse() for tag in self._solvers}
         self._pending: dict[int, tuple[float, float]] = {}
         self._awaited: set[int] = set()
         self._server = Incumbent()
@@ -58,6 +62,8 @@ class Sensor:
         self._sequence = 0
         self._sent = self._answered = -math.inf
         self._wanted: float | None = None  # when it last had a reason to listen
+        self._waking = False  # it has a range again, but its beacons are from before it fell idle
+        self.idle = False
         self.dropped = dict.fromkeys(DROP_REASONS, 0)
         self.deadline = math.inf
 
@@ -75,12 +81,18 @@ class Sensor:
 
         overdue = self.flush(now) if number in self._pending else None
         if not self._pending and len(self._keys) > 1:
-            recent = now - RANGE_LIFETIME
-            self._awaited = {other for other, then in self._arrivals.items() if then > recent}
+            self._awaited = {other for other, each in self._arrivals.items() if each.expiry > now}
             self.deadline = now + LINGER
-        self._arrivals[number] = self._wanted = now
+        self._arrivals[number].beat(now)
+        self._wanted = now
         self._latest[number] = self._pending[number] = stamp, calibrated
         self._awaited.discard(number)
+        if self.idle:
+            # On a slow site this range is too precious to spend on an old beacon.
+            self.idle, self._waking = False, True
+        if self._waking and not overdue:
+            self.deadline = math.inf
+            return None
         return overdue or (None if self._awaited else self.flush(now))
 
     def on_global(self, message: GlobalMessage, now: float) -> LocalMessage | None:
@@ -95,36 +107,37 @@ class Sensor:
         if message.round <= self._news.round:
             return None
         repeated, self._news = message.step == self._news.step, message
-        if not stranger and (not message.probes or (repeated and now - self._answered < _RESEND)):
-            return None
+        if now - self._wanted > _IDLE_AFTER and (message.verdicts or message.probes):
+            self.idle = all(each.expiry < now for each in self._arrivals.values())
 
-        answers, self._answered = {}, now
-        for tag, probe in message.probes.items():
-            if tag in self._solvers:
-                solver = self._solvers[tag]
-                solver.measure(0, *self._latest[tag])
-                _, stamps, proposals, penalties = solver.answer(probe, repeated)
-                if len(stamps):
-                    answers[tag] = Answer(stamps[0], penalties[0], proposals[:, 0])
+        reports = self._reports() if self._waking else []
+        self._waking, answers = False, {}
+        if message.probes and (stranger or not repeated or now - self._answered >= _RESEND):
+            answers, self._answered = self._answers(repeated), now
         # A new server is greeted, so that it can list anchors that are out of range too.
-        return self._message(now, [], answers) if answers or stranger else None
+        return self._message(now, reports, answers) if reports or answers or stranger else None
 
     def flush(self, now: float) -> LocalMessage | None:
         """Report the ranges that are waiting, each against its tag's beacon."""
+        return self._message(now, self._reports(), {}) if self._pending else None
+
+    def _reports(self) -> list[float]:
         pending, self._pending, self.deadline = self._pending, {}, math.inf
-        if not pending:
-            return None
         reports: list[float] = []
         for tag, (stamp, distance) in pending.items():
             estimate = local_estimate(self._news.beacons.get(tag), self._position, stamp, distance)
             reports += tag, stamp, *estimate
-        return self._message(now, reports, {})
+        return reports
 
-    def idle(self, now: float) -> bool:
-        """Whether the server is busy with tags that this anchor has long been out of range of."""
-        if self._wanted is None or now - self._wanted <= _IDLE_AFTER:
-            return False
-        return bool(self._news.verdicts or self._news.probes)
+    def _answers(self, repeated: bool) -> dict[int, Answer]:
+        answers = {}
+        for tag, probe in self._news.probes.items():
+            if solver := self._solvers.get(tag):
+                solver.measure(0, *self._latest[tag])
+                _, stamps, proposals, penalties = solver.answer(probe, repeated)
+                if len(stamps):
+                    answers[tag] = Answer(stamps[0], penalties[0], proposals[:, 0])
+        return answers
 
     def _stamp_fault(self, tag: int, stamp: float) -> str | None:
         if not 0 <= stamp < MAX_STAMP:
@@ -133,7 +146,7 @@ class Sensor:
         if age == 0:
             return readings.DUPLICATE
         # Anything older still is a clock that stepped back, which the server sorts out.
-        return readings.LATE if 0 < age < RANGE_LIFETIME else None
+        return readings.LATE if 0 < age < SLACK else None
 
     def _message(
         self, now: float, reports: list[float], answers: dict[int, Answer]

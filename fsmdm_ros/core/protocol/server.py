@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fsmdm_ros.core.exchange import RANGE_LIFETIME
+from fsmdm_ros.core.cadence import SLACK, lifetime
 from fsmdm_ros.core.protocol.messages import GlobalMessage, LocalMessage, key
 from fsmdm_ros.core.protocol.roster import MISFIT, Member, Roster
 from fsmdm_ros.core.protocol.rounds import ProbeRound, ReportRound
@@ -48,6 +48,7 @@ class Server:
         self._probes = ProbeRound(protocol.deadline, protocol.staleness)
         self._broadcasts: collections.deque[float] = collections.deque()  # the recent ones' times
         self._strays: dict[int, float] = {}  # by sensor: when it last followed another server
+        self._postponed: set[Tag] = set()  # they had ranges while the roster was forming
         self._spoke = -math.inf
         self.round = 0
         self.stepped_back = -math.inf  # when the stamps last did
@@ -61,7 +62,7 @@ class Server:
         if member is None:
             return None
         if message.reports:
-            if now - member.reported > RANGE_LIFETIME:
+            if now - member.reported > self.roster.lifetime:
                 member.resumed = now
             member.reported = now
         if message.session not in (self._session, 0):
@@ -87,6 +88,8 @@ class Server:
             closed.append(self._close_reports(now))
         if now >= self._probes.deadline:
             closed.append(self._close_probes(now))
+        if self._postponed:
+            closed.append(self._review([], now))
         return self._speak(closed, now)
 
     def reset(self, hint: "Array | None" = None) -> None:
@@ -110,18 +113,30 @@ class Server:
     def _close_reports(self, now: float) -> Fixes:
         sensors, seen, table = self._reports.close()
         timely = self._check_clocks(sensors, table[:, 1], now)
-        if self.roster.forming(now):
-            return []
         # Having heard a recent broadcast proves that a report is recent, and takes no clock.
         self._forget_broadcasts(now)
         seen[seen <= self.round - len(self._broadcasts)] = 0
 
         chosen = self._choose_rows(sensors, table, timely, now)
         for tag, rows in chosen.items():
-            tag.take_reports(sensors[rows], seen[rows], table[rows], self.round + 1, now)
+            tag.take_reports(sensors[rows], seen[rows], table[rows], now)
+        periods = [tag.arrivals.period for tag in self.tags.values()]
+        self.roster.lifetime = lifetime(max(filter(math.isfinite, periods), default=math.inf))
+        return self._review([*chosen], now)
+
+    def _review(self, tags: list[Tag], now: float) -> Fixes:
+        """Act on these tags' new ranges, once the roster has formed."""
+        if self.roster.forming(now):
+            self._postponed.update(tags)
+            return []
+        if self._postponed:
+            tags = [tag for tag in self.tags.values() if tag in self._postponed or tag in tags]
+            self._postponed.clear()
+        for tag in tags:
+            tag.review(self.round + 1)
         if not self._probes.probes:
             self._ask(now)
-        return self._fixes([*chosen], now)
+        return self._fixes(tags, now)
 
     def _choose_rows(
         self, sensors: Array, table: Array, timely: list[bool], now: float
@@ -140,7 +155,7 @@ class Server:
     def _check_clocks(self, sensors: Array, stamps: Array, now: float) -> list[bool]:
         """Which stamps agree with the majority's. Starts over if the majority has stepped back."""
         timeline = self._timeline
-        stepped_back = timeline.vote(sensors, stamps, now)
+        stepped_back = timeline.vote(sensors, stamps, now, self.roster.lifetime)
         earliest, latest = timeline.earliest - self._tolerance, timeline.latest + self._tolerance
         timely = [earliest <= stamp <= latest for stamp in stamps.tolist()]
         if stepped_back:
@@ -181,7 +196,7 @@ class Server:
 
     def _fixes(self, tags: list[Tag], now: float) -> Fixes:
         # Of two servers, only the one that most sensors follow may publish.
-        strays = sum(now - then < RANGE_LIFETIME for then in self._strays.values())
+        strays = sum(now - then < self.roster.lifetime for then in self._strays.values())
         if strays >= self._timeline.voters:
             return []
         return [(tag.name, fix) for tag in tags if (fix := tag.new_fix(now))]
@@ -196,7 +211,7 @@ class Server:
             if beacon := estimator.beacon:
                 moving = *beacon.position.tolist(), *beacon.velocity.tolist()
                 beacons[number] = beacon.stamp, *moving, beacon.reach
-            if now - tag.fixed < RANGE_LIFETIME:
+            if now - tag.fixed < tag.arrivals.lifetime:
                 fresh = estimator.fresh[: _MOST_VERDICTS // len(self.tags)]
                 keys = self.roster.keys[fresh]
                 verdicts[number] = np.where(estimator.inliers[fresh], keys, -keys).tolist()
@@ -206,7 +221,7 @@ class Server:
         return Output([fix for fixes in closed for fix in fixes], broadcast)
 
     def _forget_broadcasts(self, now: float) -> None:
-        while self._broadcasts and now - self._broadcasts[0] > RANGE_LIFETIME:
+        while self._broadcasts and now - self._broadcasts[0] > SLACK:
             self._broadcasts.popleft()
 
 

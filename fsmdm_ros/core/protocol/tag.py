@@ -5,14 +5,15 @@ import math
 
 import numpy as np
 
-from fsmdm_ros.core.exchange import RANGE_LIFETIME, Answers, Reports
+from fsmdm_ros.core.cadence import SLACK, Cadence
+from fsmdm_ros.core.exchange import Answers, Reports
 from fsmdm_ros.core.profiles import make_estimator
 from fsmdm_ros.core.protocol.messages import NO_ESTIMATE, ON_SPHERE
 from fsmdm_ros.core.protocol.roster import MISFIT, Roster
 from fsmdm_ros.core.records import Array, Fix
 from fsmdm_ros.core.settings import EstimatorSettings
 
-FRESH = 0.5  # s; a search that took longer only starts the track, and publishes nothing
+FRESH = 0.5  # s; a search that took longer than this and a ranging period publishes nothing
 _RETRIES = 15  # of a probe that too few answer, before its search is given up
 _BEACONS = 20  # a report to a beacon older than this many is too far from the track to use
 _ABSURD = 1e13  # for a position or a variance; NaN counts as past it
@@ -28,33 +29,39 @@ class Tag:
         self.fix: Fix | None = None  # the last one published
         self.published = -math.inf  # its stamp, which no other pose may repeat
         self.fixed = -math.inf  # when that was
-        self.heard = -math.inf  # when the last report came
+        self.arrivals = Cadence(len(roster.positions))  # of its reports, in steady time
+        self.used = -math.inf  # when one of them last did its job
+        self._absorbed: Array | None = None  # the sensors of the reports that await review
 
     def reset(self, hint: "Array | None" = None) -> None:
         self.estimator.reset(hint)
         self.fix, self.fixed, self._retries = None, -math.inf, 0
 
-    def take_reports(
-        self, sensors: Array, seen: Array, table: Array, next_round: int, now: float
-    ) -> None:
+    def take_reports(self, sensors: Array, seen: Array, table: Array, now: float) -> None:
         """One row a sensor. `seen` is the round of the beacon that it answers, or 0 for none."""
-        estimator, self.heard = self.estimator, now
+        estimator = self.estimator
+        self.arrivals.record(sensors, np.array(now))
         if estimator.beacon is None:
             usable = seen > 0
         else:
             usable = (table[:, 2] != NO_ESTIMATE) & (seen >= self._beacon_rounds[0])
         used = sensors[usable]
-        self._roster.used[used] = now
+        if len(used):
+            self._roster.used[used] = self.used = now
         if estimator.beacon is None or not len(used):
             estimator.notice(sensors, table[:, 1])
-            estimator.review()
             return
         table = table if len(used) == len(sensors) else table[usable]
         estimator.absorb(Reports(used, table[:, 1], table[:, 3:], table[:, 2] == ON_SPHERE))
+        self._absorbed = used
+
+    def review(self, next_round: int) -> None:
+        estimator, used, self._absorbed = self.estimator, self._absorbed, None
         estimator.review()
-        self._beacon_rounds.append(next_round)
-        if not estimator.reason:
-            self._roster.grade(used, estimator.inliers[used])
+        if used is not None:
+            self._beacon_rounds.append(next_round)
+            if not estimator.reason:
+                self._roster.grade(used, estimator.inliers[used])
 
     def take_answers(
         self, answers: Answers | None, latest: float, next_round: int, now: float
@@ -64,9 +71,10 @@ class Tag:
         if answers and estimator.probe:
             # Only a sensor whose reports have passed the check on its clock has a say.
             heard = np.minimum(answers.stamps, estimator.cadence.stamps[answers.sensors])
-            fit = (heard >= estimator.probe.stamp - RANGE_LIFETIME) & (answers.stamps <= latest)
+            oldest = estimator.probe.stamp - estimator.cadence.lifetime
+            fit = (heard > oldest) & (answers.stamps <= latest)
             sensors, stamps, proposals, penalties = answers
-            self._roster.blame_rows(sensors[stamps > latest + RANGE_LIFETIME], MISFIT, now)
+            self._roster.blame_rows(sensors[stamps > latest + SLACK], MISFIT, now)
             answers = Answers(sensors[fit], stamps[fit], proposals[:, fit], penalties[fit])
         if answers and len(answers.sensors) >= estimator.needed:
             self._retries = 0
@@ -95,8 +103,9 @@ class Tag:
         if not math.hypot(*fix.position.tolist(), *fix.covariance.ravel().tolist()) < _ABSURD:
             self.reset()  # sensors would refuse its beacons, so nothing else could end this track
             return None
-        age = estimator.stamp - fix.time + now - self.heard
-        if fix.time < self.published + _RESOLUTION or (age > FRESH and estimator.beacon):
+        age = estimator.stamp - fix.time + now - self.arrivals.stamp
+        stale = age > max(FRESH, estimator.cadence.period) and estimator.beacon
+        if fix.time < self.published + _RESOLUTION or stale:
             return None
         self.fix, self.published, self.fixed = fix, fix.time, now
         return fix

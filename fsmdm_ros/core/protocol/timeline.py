@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from fsmdm_ros.core.exchange import RANGE_LIFETIME
+from fsmdm_ros.core.cadence import SLACK
 from fsmdm_ros.core.limits import MAX_ANCHORS
 from fsmdm_ros.core.records import Array
 
@@ -28,13 +28,16 @@ class Timeline:
         self.earliest, self.latest = -math.inf, math.inf  # between which the last votes belong
         self.period = 0.0  # s between the ranges of the quickest quarter of the sensors
 
-    def vote(self, sensors: Array, stamps: Array, now: float) -> bool:
-        """Take the stamps of one round. Return whether the majority's time has stepped back."""
+    def vote(self, sensors: Array, stamps: Array, now: float, lifetime: float) -> bool:
+        """Take the stamps of one round. Return whether the majority's time has stepped back.
+
+        A sensor keeps its vote for `lifetime` seconds of steady time.
+        """
         gaps = np.maximum(stamps - self._stamps[sensors], 0.0)
         self._periods[sensors] = np.minimum(gaps, self._gaps[sensors])
         self._stamps[sensors], self._arrivals[sensors], self._gaps[sensors] = stamps, now, gaps
 
-        (voters,) = (self._arrivals > now - RANGE_LIFETIME).nonzero()
+        (voters,) = (self._arrivals > now - lifetime).nonzero()
         last, periods = self._stamps[voters], self._periods[voters]
         due = last + periods + (now - self._arrivals[voters]) * self._pace
         for each in (last, due, periods):
@@ -42,12 +45,13 @@ class Timeline:
         # A stamp can be late but hardly early, so a tie goes to the later half.
         self.voters, middle = len(voters), len(voters) // 2
         reached, self.latest = last.item(middle), due.item(middle)
-        self.earliest = min(reached, max(self.reached, reached - RANGE_LIFETIME))
+        self.earliest = min(reached, max(self.reached, reached - SLACK))
         self.reached, self.period = reached, periods.item(len(voters) // 4)
 
         then, before = self._paced
         if now - then > _PACE_WINDOW:
             self._pace, self._paced = max((reached - before) / (now - then), 1.0), (now, reached)
-        stepped_back = reached < self._furthest - RANGE_LIFETIME
+        # By the upper bound: the lower one also falls when slow anchors regain their votes.
+        stepped_back = self.latest < self._furthest - SLACK
         self._furthest = reached if stepped_back else max(reached, self._furthest)
         return stepped_back

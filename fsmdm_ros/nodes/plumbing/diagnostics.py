@@ -1,5 +1,6 @@
 """The server's /diagnostics, once a second (REP-107)."""
 
+import math
 import time
 from collections import Counter
 
@@ -12,7 +13,7 @@ from fsmdm_ros.core.protocol.tag import Tag
 from fsmdm_ros.core.records import SINGLE_TAG, Fix
 from fsmdm_ros.nodes.plumbing.base import BaseNode, reliable, to_stamp
 
-_FAR_FROM_NOW = 1.0  # s between a pose's stamp and this host's clock
+_FAR_FROM_NOW = 1.0  # s between a range's stamp and this host's clock when it arrives
 _GRACE = 5.0  # s after the start in which having no fix is not worth a log line
 
 
@@ -37,7 +38,7 @@ class ServerDiagnostics:
         for tag in server.tags.values():
             name = "tag" if tag.name == SINGLE_TAG else f"tag {tag.name}"
             entries[name] = self._with_timing(tag, health.tag_health(server, tag, now), now)
-        for name, entry in health.anchor_healths(server.roster, now).items():
+        for name, entry in health.anchor_healths(server.roster, now, server.tags.values()).items():
             entries[f"anchor {name}"] = entry
         self._reported = now
         self._log(entries, now)
@@ -51,9 +52,11 @@ class ServerDiagnostics:
         values = state.values | {"rate (Hz)": f"{rate:.1f}"}
         if (latency := self._latencies.pop(tag.name, None)) is not None:
             values["latency (s)"] = f"{latency:.4f}"
-            if abs(latency) > _FAR_FROM_NOW:
-                side = "behind" if latency > 0 else "ahead of"
-                values["clock"] = f"the stamps are {abs(latency):.1f} s {side} this host's clock"
+            # A pose may be late for other reasons, such as a long search.
+            lag = self._node.now() - (now - tag.arrivals.stamp) - tag.estimator.stamp
+            if _FAR_FROM_NOW < abs(lag) < math.inf and abs(latency) > _FAR_FROM_NOW:
+                side = "behind" if lag > 0 else "ahead of"
+                values["clock"] = f"the stamps are {abs(lag):.1f} s {side} this host's clock"
                 if state.level == health.OK:
                     return Health(health.WARN, f"{state.message}, but {values['clock']}", values)
         return state._replace(values=values)

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from fsmdm_ros.core.body.pose import BodySettings
+from fsmdm_ros.core.cadence import SLACK
 from fsmdm_ros.core.errors import InputError, naming
-from fsmdm_ros.core.exchange import RANGE_LIFETIME
 from fsmdm_ros.core.ids import IdIndex, topic_token
 from fsmdm_ros.core.parameters import Settings
 from fsmdm_ros.core.records import Anchors
@@ -86,7 +86,7 @@ def _hurried(protocol: ProtocolSettings, speed: float) -> dict[str, float]:
     """
     return {
         "deadline": max(protocol.deadline / speed, min(protocol.deadline, _SHORTEST_DEADLINE)),
-        "clock_tolerance": max(protocol.clock_tolerance, RANGE_LIFETIME * speed),
+        "clock_tolerance": max(protocol.clock_tolerance, SLACK * speed),
     }
 
 

@@ -1,6 +1,7 @@
 """What the visualizer and the monitor know of a run, all of it from its topics."""
 
 import time
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import partial
@@ -10,6 +11,7 @@ import numpy as np
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
 from std_msgs.msg import Float64MultiArray
 
+from fsmdm_ros.core.cadence import Pulse
 from fsmdm_ros.core.ids import tag_topic
 from fsmdm_ros.core.limits import MAX_ANCHORS
 from fsmdm_ros.core.protocol.messages import NO_ESTIMATE, REPORT_COLUMNS, key
@@ -19,7 +21,6 @@ from fsmdm_ros.nodes.plumbing.base import BaseNode, best_effort, position_covari
 from fsmdm_ros.nodes.plumbing.settings import TagSettings
 from fsmdm_ros.nodes.view.history import History
 
-_FRESH = 1.5  # s for which a message describes the present
 _QUEUE = 100
 
 
@@ -32,8 +33,10 @@ class Watcher:
         self.histories = {tag: History(capacity // len(tags)) for tag in tags}
         self.anchors = dict(zip(anchors.ids, anchors.positions, strict=True)) if anchors else {}
         self._tags = {key(tag): tag for tag in tags}
-        self._poses: dict[str, tuple[float, PoseWithCovarianceStamped]] = {}
-        self._estimates: dict[str, dict[str, tuple[float, Array]]] = {tag: {} for tag in tags}
+        self._poses: dict[str, PoseWithCovarianceStamped] = {}
+        self._estimates: dict[str, dict[str, Array]] = {tag: {} for tag in tags}
+        self._fixes = {tag: Pulse() for tag in tags}
+        self._ranges: dict[tuple[str, str], Pulse] = defaultdict(Pulse)  # by tag and anchor
         self._broadcast: bytes | None = None
         self._sensors: Any = None
 
@@ -58,7 +61,7 @@ class Watcher:
 
     def covariance(self, tag: str) -> "Array | None":
         """Of the tag's position, while it has a fix."""
-        return position_covariance(self._poses[tag][1]) if self._has_fix(tag) else None
+        return position_covariance(self._poses[tag]) if self.has_fix(tag) else None
 
     def verdicts(self) -> dict[str, dict[str, bool]]:
         """By tag and anchor, whether the current fix agrees with its range; silent ones are out."""
@@ -70,22 +73,21 @@ class Watcher:
             tag: {
                 names.get(int(abs(each)), f"#{abs(each):.0f}"): each > 0
                 for each in signed.get(number, ())
-                if self._has_fix(tag)
+                if self.has_fix(tag)
             }
             for number, tag in self._tags.items()
         }
 
     def local_estimates(self, tag: str) -> dict[str, Array]:
-        recent = time.monotonic() - _FRESH
-        return {
-            name: point for name, (then, point) in self._estimates[tag].items() if then > recent
-        }
+        now, estimates = time.monotonic(), self._estimates[tag].items()
+        return {name: point for name, point in estimates if now < self._ranges[tag, name].expiry}
 
-    def _has_fix(self, tag: str) -> bool:
-        return tag in self._poses and time.monotonic() - self._poses[tag][0] < _FRESH
+    def has_fix(self, tag: str) -> bool:
+        return time.monotonic() < self._fixes[tag].expiry
 
     def _on_pose(self, tag: str, message: PoseWithCovarianceStamped) -> None:
-        self._poses[tag] = time.monotonic(), message
+        self._poses[tag] = message
+        self._fixes[tag].beat(time.monotonic())
         at = message.pose.pose.position
         self.histories[tag].estimate.add(to_seconds(message.header.stamp), at.x, at.y, at.z)
 
@@ -107,7 +109,9 @@ class Watcher:
         # During a search there is an estimate for each candidate; the first is shown.
         points = {number: answer.proposals[0] for number, answer in message.answers.items()}
         for row in np.reshape(message.reports, (-1, REPORT_COLUMNS)):
+            if (tag := self._tags.get(int(row[0]))) is not None:
+                self._ranges[tag, message.sender].beat(time.monotonic())
             if row[2] != NO_ESTIMATE:
                 points[int(row[0])] = row[3:]
         for number in points.keys() & self._tags.keys():
-            self._estimates[self._tags[number]][message.sender] = time.monotonic(), points[number]
+            self._estimates[self._tags[number]][message.sender] = points[number]

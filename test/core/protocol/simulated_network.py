@@ -42,6 +42,7 @@ class Host:
     sensor: Sensor | None = None
     liar: object = None
     every: int = 1  # ranges at one epoch in this many
+    phase: int = 0  # which of those epochs
     skew: float = 0.0  # s by which its clock is ahead
     silent: bool = False
     reading: float | None = None  # what a broken radio always says
@@ -57,6 +58,7 @@ class Pose:
     error: float
     inliers: set
     server: Server
+    position: np.ndarray
 
 
 @dataclass
@@ -118,6 +120,7 @@ class Site:
         self._clock = [(0.0, 0.0)]  # from which time on every clock is ahead by how much
         self.now = self._measured = 0.0
         self.servers, self.broadcasts, self.tap = [], 0, None
+        self.readings = None  # a list here is filled with the stamp, row and value of each range
         layout = self.simulation.anchors
         self.hosts = [
             Host(name, position, Link(**link))
@@ -160,7 +163,7 @@ class Site:
 
     def named(self):
         """The anchors that diagnostics warn of, and why."""
-        healths = health.anchor_healths(self.server.roster, self.now)
+        healths = health.anchor_healths(self.server.roster, self.now, self.server.tags.values())
         return {name: each.message for name, each in healths.items() if each.level != health.OK}
 
     def _at(self, time, action, *arguments):
@@ -179,7 +182,11 @@ class Site:
         epoch = self.simulation.sample(tick * spacing)
         self._measured = epoch.time
         for row, host in enumerate(self.hosts):
-            if host.silent or row % turns != tick % turns or tick // turns % host.every:
+            if (
+                host.silent
+                or row % turns != tick % turns
+                or (tick // turns - host.phase) % host.every
+            ):
                 continue
             stamp = EPOCH + epoch.time + self._clock[-1][1] + host.skew
             if host.liar:
@@ -189,6 +196,8 @@ class Site:
                 for tag, distance in zip(self._tags, epoch.ranges[:, row].tolist(), strict=False):
                     if not math.isnan(distance):
                         host.ranges[tag] = distance if host.reading is None else host.reading
+                        if self.readings is not None:
+                            self.readings.append((stamp, row, host.ranges[tag]))
                         self._send(
                             host, host.sensor.on_range(tag, stamp, host.ranges[tag], self.now)
                         )
@@ -214,7 +223,7 @@ class Site:
         if host.liar:
             for reply in host.liar.on_global(packed, self.now):
                 self._carry(host.link, self.deliver, reply)
-        elif host.sensor:
+        elif host.sensor and not host.sensor.idle:  # as its node unsubscribes
             self._send(host, host.sensor.on_global(_decode_global(packed), self.now))
 
     def deliver(self, packed):
@@ -254,11 +263,13 @@ class Site:
         assert fix.time - watch.stamps.get((era, tag), 0.0) > 1e-6, "a repeated or older stamp"
         watch.stamps[era, tag] = fix.time
         if self._settings[0].profile == "robust":  # the paper's 1,000 rounds take what they take
-            assert abs(self._measured - time) <= 2 * FRESH * max(self.speed, 1), "a stale pose"
+            period = min(host.every for host in self.hosts) / self.simulation.scene.rate
+            fresh = max(2 * FRESH * max(self.speed, 1), period)
+            assert abs(self._measured - time) <= fresh, "a stale pose"
         error = math.dist(fix.position, self._truth.sample(time).positions[self._tags.index(tag)])
         assert error < 3.0 and np.any(fix.position), "the origin, or nowhere near the tag"
         names = {member.name for member in server.roster.by_slot if fix.inliers[member.slot]}
-        self._poses.append(Pose(self.now, tag, fix.time, error, names, server))
+        self._poses.append(Pose(self.now, tag, fix.time, error, names, server, fix.position.copy()))
 
 
 class _Watch:
