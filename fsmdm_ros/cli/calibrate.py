@@ -20,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     where = parser.add_mutually_exclusive_group()
     where.add_argument("--truth", metavar="FILE", help="the tag's true track, in CSV or TUM")
     where.add_argument("--points", metavar="FILE", help="where the tag stood: CSV start,end,x,y,z")
-    add_settings(parser, EstimatorSettings, only=("range_noise", "height", "side"))
+    add_settings(parser, EstimatorSettings, only=("range_noise", "height", "side", "bounds"))
     add_log_arguments(parser)
 
 

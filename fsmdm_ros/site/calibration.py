@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fsmdm_ros.core.errors import InputError
-from fsmdm_ros.core.geometry import anchors_needed, check_layout, free_axes
+from fsmdm_ros.core.geometry import free_axes
 from fsmdm_ros.core.offline.cold import locate
 from fsmdm_ros.core.records import Anchors, Array, RangeLog, Track
 from fsmdm_ros.core.scoring import positions_at
 from fsmdm_ros.core.settings import EstimatorSettings
 from fsmdm_ros.core.vectors import norm, polar
 from fsmdm_ros.site.biases import SCALE_TERMS, Biases, fit_biases
-from fsmdm_ros.site.faults import PLAIN_TERMS, find_move, find_swap
+from fsmdm_ros.site.faults import PLAIN_TERMS, Pair, find_move, find_swaps, with_swap
 from fsmdm_ros.site.places import Places, known_places, simultaneous_readings, truth_lag
 
 _SIGNIFICANT = 3.0  # standard deviations that a scale needs
@@ -30,7 +30,8 @@ class Calibration:
     anchors: Anchors  # with swapped and moved ones put where they were found
     sigmas: Array  # (L,) of each correction; NaN for an anchor that was left as it was
     places: int  # how many distinct places the fit rests on
-    swapped: list[tuple[int, int]]
+    swapped: list[Pair]
+    undecided: list[Pair]  # one of these is swapped; if there are any, no anchor is put right
     moved: list[int]
     notes: list[str]
 
@@ -47,7 +48,7 @@ def calibrate(
             return _guessed_places(layout, log, settings)
         return _true_places(layout, log, positions_at(truth, log.times + lag), hint)
 
-    layout, places, swapped, moved = _mend_layout(places_in, anchors.positions, hint)
+    layout, places, swapped, undecided, moved = _mend_layout(places_in, anchors.positions, hint)
     plain = fit_biases(places, layout, hint, PLAIN_TERMS)
     places = replace(places, positions=plain.places)
     if truth is None:
@@ -60,6 +61,9 @@ def calibrate(
     ):
         raise InputError(f"the ranges do not fit these anchors. {_MISMATCH}")
 
+    if undecided:  # the wrong choice would give a mirrored track that nothing betrays
+        layout, swapped, moved = anchors.positions, [], []
+    notes = _layout_notes(anchors, layout, swapped, moved) + _undecided_notes(anchors, undecided)
     heard = np.isfinite(biases.scatters)
     # An unheard anchor most likely has the common bias, unless it has been calibrated before.
     kept = ~heard & ((anchors.offsets != 0) | (anchors.scales != 1))
@@ -70,8 +74,9 @@ def calibrate(
         np.where(heard, biases.sigmas, np.nan),
         len(places.positions),
         swapped,
+        undecided,
         moved,
-        _layout_notes(anchors, layout, swapped, moved) + _fit_notes(anchors, biases, lag, hint),
+        notes + _fit_notes(anchors, biases, lag, hint),
     )
 
 
@@ -88,12 +93,14 @@ def _true_places(anchors: Array, log: RangeLog, truth: Array, hint: float) -> Pl
 
 
 def _guessed_places(anchors: Array, log: RangeLog, settings: EstimatorSettings) -> Places:
-    check_layout(anchors, settings.height)
-    needed = anchors_needed(settings.height)
+    """The estimator's best guesses, valid or not: it withholds fixes where ids are swapped."""
+    needed = int(free_axes(settings.height).sum()) + 1  # with none to spare, any offsets fit
     readings = simultaneous_readings(log, len(anchors), needed, settings.range_noise)
     positions = np.zeros((0, 3))
     if len(readings):
-        options = {name: getattr(settings, name) for name in ("range_noise", "height", "side")}
+        settings.check_anchors(anchors)
+        names = "range_noise", "height", "side", "bounds"
+        options = {name: getattr(settings, name) for name in names}
         positions = locate(anchors, readings, **options).position
     found = np.isfinite(positions).all(axis=1)
     if not found.any():
@@ -109,21 +116,25 @@ def _guessed_places(anchors: Array, log: RangeLog, settings: EstimatorSettings) 
 
 def _mend_layout(
     places_in: Callable[[Array], Places], layout: Array, hint: float
-) -> tuple[Array, Places, list[tuple[int, int]], list[int]]:
+) -> tuple[Array, Places, list[Pair], list[Pair], list[int]]:
+    """The layout that fits and its places, then the swapped, undecided and moved anchors."""
     layout, places = layout.copy(), places_in(layout)
-    swapped: list[tuple[int, int]] = []
+    ties: list[list[Pair]] = []
     moved: list[int] = []
     for _ in range(_MAX_FAULTS):
-        if pair := find_swap(places, layout, hint):
-            layout[list(pair)] = layout[list(pair[::-1])]
-            swapped.append(pair)
+        if pairs := find_swaps(places, layout, hint):
+            layout = with_swap(layout, pairs[0])
+            ties.append(pairs)
         elif move := find_move(places, layout, hint):
             layout[move[0]] = move[1].round(3)
             moved.append(move[0])
         else:
             break
         places = places_in(layout)
-    return layout, places, swapped, list(dict.fromkeys(moved))
+    swapped = [pairs[0] for pairs in ties]
+    # Two swaps that are both real tie as well, but then both are needed.
+    undecided = next((sorted(pairs) for pairs in ties if set(pairs) - set(swapped)), [])
+    return layout, places, swapped, undecided, list(dict.fromkeys(moved))
 
 
 def _dilution(places: Places, anchors: Array) -> Array:
@@ -170,7 +181,7 @@ def _fit_supported_terms(places: Places, anchors: Array, hint: float) -> Biases:
 
 
 def _layout_notes(
-    anchors: Anchors, layout: Array, swapped: list[tuple[int, int]], moved: list[int]
+    anchors: Anchors, layout: Array, swapped: list[Pair], moved: list[int]
 ) -> list[str]:
     ids = anchors.ids
     return [
@@ -179,10 +190,27 @@ def _layout_notes(
         for first, second in swapped
     ] + [
         f"{ids[anchor]} has moved by {norm(layout[anchor] - anchors.positions[anchor]):.2f} m. The "
-        f"result has it at ({', '.join(f'{value:.2f}' for value in layout[anchor])}); measure it "
-        "again to be sure."
+        f"result has it at ({_place(layout[anchor])}); measure it again to be sure."
         for anchor in moved
     ]
+
+
+def _undecided_notes(anchors: Anchors, undecided: list[Pair]) -> list[str]:
+    if not undecided:
+        return []
+    pairs = [f"{anchors.ids[first]} and {anchors.ids[second]}" for first, second in undecided]
+    first, second = undecided[0]
+    return [
+        f"Either {', or '.join(pairs)}, have swapped ids: each reading fits the ranges about "
+        "equally well, as on a symmetric layout. The result leaves the positions as they were.",
+        f"To tell which, hold the tag beside the anchor at ({_place(anchors.positions[first])}): "
+        f"if the shortest range is from {anchors.ids[second]}, then {pairs[0]} are swapped. Or "
+        "calibrate with --truth, or with --points away from the middle of the site.",
+    ]
+
+
+def _place(position: Array) -> str:
+    return ", ".join(f"{value:.2f}" for value in position)
 
 
 def _fit_notes(anchors: Anchors, biases: Biases, lag: float, hint: float) -> list[str]:

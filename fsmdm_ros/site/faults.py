@@ -13,7 +13,12 @@ from fsmdm_ros.core.vectors import norm
 from fsmdm_ros.site.biases import Biases, fit_biases
 from fsmdm_ros.site.places import Places
 
-_SUSPECTS = 6  # how many of the worst anchors are tried
+Pair = tuple[int, int]
+
+_SUSPECTS = 10  # how many of the worst anchors are tried
+_FINALISTS = 4  # how many of their swaps are fitted in full
+_CELLS = 24  # along each side of the grid on which the tag is looked for anew
+_TIE = 1.5  # misfits within this factor are about equal
 _SWAP_GAIN, _MOVE_GAIN, _RESCALED_GAIN = 3.0, 2.0, 1.3  # by which the misfit has to fall
 _ORDINARY = 2.0  # times an ordinary anchor's misfit
 _LEAST_PLACES = 10  # with fewer, some position fits almost anything
@@ -21,24 +26,59 @@ PLAIN_TERMS = ("offset", "offsets", "scale")
 _RESCALED = (*PLAIN_TERMS, "scales")  # an anchor's own scale is a simpler story than a move
 
 
-def find_swap(places: Places, anchors: Array, hint: float) -> tuple[int, int] | None:
-    """Two anchors that each fit the other's position."""
+def with_swap(anchors: Array, pair: Pair) -> Array:
+    layout = anchors.copy()
+    layout[list(pair)] = anchors[list(pair[::-1])]
+    return layout
 
-    def fit(layout: Array) -> Biases:  # no offset of their own, which could hide a swap
-        return fit_biases(places, layout, hint, ["offset", "scale"])
 
-    before = fit(anchors)
-    wins = []
-    for pair in itertools.combinations(_suspects(before), 2):
-        both = list(pair)
-        if (before.scatters[both] > hint).all():
-            layout = anchors.copy()
-            layout[both] = anchors[both[::-1]]
-            after = fit(layout)
-            gain = before.scatters[both] / np.maximum(after.scatters[both], hint / 2)
-            if gain.min() > _SWAP_GAIN and after.noise < _ORDINARY * before.noise:
-                wins.append((np.nansum(np.log(after.scatters)), (min(pair), max(pair))))
-    return min(wins)[1] if wins else None
+def find_swaps(places: Places, anchors: Array, hint: float) -> list[Pair]:
+    """Two anchors that each fit the other's position, then any pairs that do about as well.
+
+    Under a swap, a guessed place may be the tag's mirror image, and which anchors look wrong then
+    changes from place to place. So each rival finds the tag anew, and is judged on all readings.
+    """
+
+    def fit(start: Places, layout: Array) -> Biases:  # an offset of their own could hide a swap
+        return fit_biases(start, layout, hint, ["offset", "scale"])
+
+    def misfits(fitted: Biases, layout: Array) -> Array:
+        """(P, L) the logarithm of each residual's size, or NaN."""
+        expected = fitted.scales * norm(fitted.places[:, None] - layout) + fitted.offsets
+        return np.log(np.hypot(places.readings - expected, hint))
+
+    before = fit(places, anchors)
+    pairs = itertools.combinations(sorted(_suspects(before)), 2)
+    starts = {pair: _found_anew(places, with_swap(anchors, pair), hint) for pair in pairs}
+    wins = {}
+    for pair in sorted(starts, key=lambda pair: starts[pair][0])[:_FINALISTS]:
+        layout = with_swap(anchors, pair)
+        after = fit(starts[pair][1], layout)
+        left = misfits(after, layout)
+        own_gains = np.nanmean((misfits(after, anchors) - left)[:, pair], axis=0)
+        whole_gain = np.nansum(misfits(before, anchors) - left) / np.isfinite(left[:, pair]).sum()
+        if min(*own_gains, whole_gain) > np.log(_SWAP_GAIN):
+            wins[pair] = float(np.nanmean(left))
+    ranked = sorted(wins, key=wins.__getitem__)
+    return [pair for pair in ranked if wins[pair] < wins[ranked[0]] + np.log(_TIE)]
+
+
+def _found_anew(places: Places, anchors: Array, hint: float) -> tuple[float, Places]:
+    """A layout's rough misfit, with each guessed place moved to where on a grid it fits best."""
+    options, width = places.positions[:, None], hint
+    if places.free.any():
+        plan = np.vstack([anchors, places.positions])[:, :2]
+        sides = np.linspace(plan.min(axis=0), plan.max(axis=0), _CELLS)
+        options = np.repeat(options, 1 + _CELLS**2, axis=1)
+        options[:, 1:, :2] = list(itertools.product(*sides.T))
+        width = max(hint, float(norm(sides[1] - sides[0])))
+    misfits = np.zeros(options.shape[:2])
+    for anchor, readings in zip(anchors, places.readings.T, strict=True):
+        heard = np.isfinite(readings)
+        residuals = readings[heard, None] - norm(options[heard] - anchor)
+        misfits[heard] += np.log(np.hypot(residuals, width))
+    best = options[np.arange(len(options)), misfits.argmin(axis=1)]
+    return float(misfits.min(axis=1).sum()), replace(places, positions=best)
 
 
 def find_move(places: Places, anchors: Array, hint: float) -> tuple[int, Array] | None:

@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from benchmarks.accuracy.sites import SITES
 from fsmdm_ros.core.errors import InputError
 from fsmdm_ros.core.records import Anchors, RangeLog, Track
 from fsmdm_ros.core.scoring import positions_at
@@ -13,6 +14,8 @@ from fsmdm_ros.files.tracks import read_track
 from fsmdm_ros.sim.radio import RadioSettings
 from fsmdm_ros.sim.stream import SceneSettings, Simulation, to_recording
 from fsmdm_ros.site.calibration import calibrate
+from fsmdm_ros.site.faults import find_swaps, with_swap
+from fsmdm_ros.site.places import Places
 
 LAYOUT = np.array([[0, 0, 3], [14, 0, 3], [14, 9, 3], [0, 9, 3], [7, 0, 0.4], [7, 9, 0.4]])
 OFFSETS = np.array([0.3, 0.05, 0.2, -0.1, 0.15, 0.0])
@@ -75,6 +78,52 @@ def test_a_swap_and_a_move_are_told_apart():
     result = calibrate(FILED, log, FLOOR, truth)
     assert (result.moved, result.swapped) == ([4], [(1, 2)])
     assert result.anchors.positions == pytest.approx(layout, abs=0.15)
+
+
+def test_a_symmetric_layout_gets_both_readings_until_a_truth_decides():
+    layout = with_swap(LAYOUT, (2, 3))
+    log, truth = walk(layout)
+    result = calibrate(FILED, log, FLOOR)
+    assert (result.swapped, result.undecided) == ([], [(0, 1), (2, 3)])
+    assert np.array_equal(result.anchors.positions, LAYOUT)
+    assert result.anchors.offsets == pytest.approx(OFFSETS, abs=0.03)
+    assert "Either A and B, or C and D" in result.notes[0]
+    assert "(0.00, 0.00, 3.00): if the shortest range is from B, then A and B" in result.notes[1]
+
+    result = calibrate(FILED, log, FLOOR, truth)
+    assert (result.swapped, result.undecided) == ([(2, 3)], [])
+
+
+@pytest.mark.parametrize(("skew", "readings"), [(0.02, {(0, 1), (2, 3)}), (2.0, {(2, 3)})])
+def test_a_swap_is_found_from_guesses_of_which_half_are_mirror_images(skew, readings):
+    rng, filed = np.random.default_rng(0), LAYOUT.copy()
+    filed[0, 0] += skew
+    tags = rng.uniform([1, 1, 1], [13, 8, 1], (40, 3))
+    ranges = np.linalg.norm(tags[:, None] - with_swap(filed, (2, 3)), axis=-1)
+    tags[::2, 0] = 14 - tags[::2, 0]
+    places = Places(tags, rng.normal(ranges, 0.03), np.array([1.0, 1, 0]))
+    assert set(find_swaps(places, filed, 0.1)) == readings
+
+
+def test_two_real_swaps_are_not_taken_for_two_readings_of_one():
+    log, truth = walk(LAYOUT[[1, 0, 3, 2, 4, 5]])
+    result = calibrate(FILED, log, FLOOR, truth)
+    assert (sorted(result.swapped), result.undecided) == ([(0, 1), (2, 3)], [])
+
+
+@pytest.mark.parametrize("name", ["two_anchors", "three_anchors_3d", "tunnel_one_wall"])
+def test_the_smallest_sites_are_calibrated_with_a_truth(name):
+    case = SITES[name].draw(0)
+    offsets = np.linspace(0.2, 0.6, len(case.anchors.ids))
+    log = replace(case.log, ranges=case.log.ranges + offsets[case.log.anchors])
+    result = calibrate(case.anchors, log, case.settings, case.truth)
+    assert result.anchors.offsets == pytest.approx(offsets, abs=0.02)
+
+
+def test_with_no_anchor_to_spare_it_asks_for_a_truth():
+    case = SITES["two_anchors"].draw(0)
+    with pytest.raises(InputError, match="give --truth or --points"):
+        calibrate(case.anchors, case.log, case.settings)
 
 
 def test_a_blocked_path_is_neither_an_offset_nor_a_move():
