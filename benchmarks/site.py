@@ -179,7 +179,8 @@ def coverage_rows(args: argparse.Namespace) -> Iterator[list[str]]:
     }
     for name, (anchors, settings) in layouts.items():
         rng, now = np.random.default_rng(0), map_coverage(anchors, settings).now
-        cells = rng.choice(np.flatnonzero(np.isfinite(now.horizontal)), POINTS, replace=False)
+        checked = np.isfinite(now.horizontal) & (now.heard > settings.unknowns)
+        cells = rng.choice(np.flatnonzero(checked), POINTS, replace=False)
         ratios, valid, right = [], [], []
         for cell in tqdm(cells, "coverage", leave=False, disable=None):
             errors = monte_carlo(anchors, now.points[cell], settings, 2 * args.trials, 0, rng)

@@ -12,7 +12,7 @@ from fsmdm_ros.core.settings import EstimatorSettings
 from fsmdm_ros.sim.radio import Obstacles, RadioSettings, measure
 
 Box = tuple[Point, Point]  # the lowest corner and the highest
-Which = int | slice  # of the anchors
+Which = int | np.integer | slice  # of the anchors
 ALL = slice(None)
 
 

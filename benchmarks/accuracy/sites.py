@@ -54,7 +54,7 @@ class Site:
 SITES: dict[str, Site] = {}
 
 
-def _site(*limits: float, **more: Any) -> Callable[[Build], Build]:
+def _site(*limits: Any, **more: Any) -> Callable[[Build], Build]:
     """List a scene under its name, with the arguments of `Site`."""
 
     def listed(build: Build) -> Build:

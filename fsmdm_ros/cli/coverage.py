@@ -51,6 +51,9 @@ def run(args: argparse.Namespace) -> int:
         write_table(args.output, [*"xyz", *_COLUMNS], np.column_stack(columns).round(4).tolist())
     print(f"At z = {settings.height:g} m, with {settings.range_noise:g} m of range noise:")
     print(*_summary(coverage.now, settings), sep="\n")
+    if coverage.now.mirror.any():
+        cures = "--bounds" if settings.known_height else "--side, --height or --bounds"
+        print(f"  give the estimator {cures} to rule a mirror solution out")
     print("One more anchor helps most at ({:.1f}, {:.1f}, {:.1f}):".format(*coverage.best_mount))
     print(*_summary(coverage.then, settings), sep="\n")
     return 0

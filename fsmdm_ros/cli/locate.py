@@ -13,7 +13,7 @@ from fsmdm_ros.cli.options import add_settings
 from fsmdm_ros.core.errors import InputError, naming
 from fsmdm_ros.core.offline.logs import LogResult, track_log
 from fsmdm_ros.core.records import Anchors, RangeLog, Track
-from fsmdm_ros.core.scoring import coverage, track_errors
+from fsmdm_ros.core.scoring import availability, track_errors
 from fsmdm_ros.core.settings import EstimatorSettings
 from fsmdm_ros.files.output import check_output
 from fsmdm_ros.files.tracks import read_track, write_track
@@ -101,11 +101,14 @@ def _withheld(result: LogResult) -> str:
 def _summary(result: LogResult, log: RangeLog) -> list[str]:
     track = result.track
     x, y, z = track.positions[-1]
+    withheld = result.withheld.total()
+    share = withheld / (withheld + len(track.times))
     return [
+        f"availability {availability(track.times, log):.3f} (the share of the seconds with a range "
+        "that hold a fix)",
         f"{len(track.times)} fixes from {len(log.times)} ranges over "
-        f"{log.times[-1] - log.times[0]:.1f} s, {result.rounds:.1f} rounds a fix, "
-        f"coverage {coverage(track.times, log):.3f}",
-        *([f"withheld: {_withheld(result)}"] if result.withheld else []),
+        f"{log.times[-1] - log.times[0]:.1f} s, {result.rounds:.1f} rounds a fix",
+        *([f"withheld {share:.1%} of the fixes: {_withheld(result)}"] if withheld else []),
         f"last fix: x {x:.3f}, y {y:.3f}, z {z:.3f} m",
     ]
 
@@ -119,4 +122,6 @@ def _errors(track: Track, truth: Track) -> list[str]:
         f"horizontal error: median {figures['median']:.3f} m, RMSE {figures['rmse']:.3f} m, "
         f"p95 {figures['p95']:.3f} m",
         f"3D error: RMSE {figures['rmse_3d']:.3f} m, over {len(errors.times)} fixes with truth",
+        f"horizontal 95% ellipse: holds the truth at {errors.in_ellipse:.0%} of the fixes; the "
+        f"claimed error is {errors.claimed:.2f} times the RMSE",
     ]

@@ -7,6 +7,7 @@ from typing import Any
 from fsmdm_ros.core.parameters import Parameter, Settings, SettingsT
 
 _METAVARS = {int: "N", float: "X", str: "TEXT", tuple: "A,B"}
+_NAMED_METAVARS = {"bounds": "XMIN,YMIN,XMAX,YMAX", "tag_positions": "X,Y,Z,..."}
 _SHORT_FLAGS = {"output": ["-o"]}
 
 
@@ -34,7 +35,7 @@ def add_parameters(
     for name, declared in parameters.items():
         details: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
         if declared.kind is not bool:
-            details = {"metavar": _metavar(declared)}
+            details = {"metavar": _NAMED_METAVARS.get(name) or _metavar(declared)}
         details["help"] = declared.summary.replace("%", "%%")
         names = [*_SHORT_FLAGS.get(name, ()), flag(name)]
         group.add_argument(*names, default=argparse.SUPPRESS, **details)

@@ -52,7 +52,7 @@ class Errors:
 
 
 def squared_mahalanobis(errors: Array, covariances: Array) -> Array:
-    return np.sum(errors * np.linalg.solve(covariances, errors[..., None])[..., 0], axis=-1)
+    return np.sum(errors * (np.linalg.pinv(covariances) @ errors[..., None])[..., 0], axis=-1)
 
 
 def positions_at(track: Track, times: Array) -> Array:

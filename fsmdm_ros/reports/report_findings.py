@@ -3,12 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.stats import chi2
 
 from fsmdm_ros.core.offline.logs import LogResult
 from fsmdm_ros.core.records import Anchors, Array, RangeLog, Track
-from fsmdm_ros.core.scoring import Errors, coverage, positions_at
-from fsmdm_ros.core.vectors import dot, norm
+from fsmdm_ros.core.scoring import Errors, availability, positions_at
+from fsmdm_ros.core.vectors import norm
 
 FAR = 3.0  # times range_noise, past which a range counts as long or short
 _OFTEN = 0.2
@@ -46,7 +45,13 @@ class Residuals:
 
 
 def track_findings(log: RangeLog, result: LogResult, errors: Errors | None) -> list[str]:
-    track, findings = result.track, []
+    track, withheld = result.track, result.withheld.total()
+    findings = [
+        f"Availability is {availability(track.times, log):.0%}: that share of the seconds with a "
+        f"range hold a fix. {len(track.times)} fixes were given, and {withheld} "
+        f"({withheld / (withheld + len(track.times)):.0%}) were withheld.",
+        *(f"{count} withheld: {reason}." for reason, count in result.withheld.most_common()),
+    ]
     if errors is not None:
         figures = errors.summary()
         findings.append(
@@ -54,11 +59,6 @@ def track_findings(log: RangeLog, result: LogResult, errors: Errors | None) -> l
             f"truth, and 95% within {figures['p95']:.2f} m. The RMSE is {figures['rmse']:.2f} m, "
             f"or {figures['rmse_3d']:.2f} m with the height."
         )
-    findings.append(
-        f"There are {len(track.times)} fixes, in {coverage(track.times, log):.0%} of the seconds "
-        "in which three or more anchors were heard."
-    )
-    findings += [f"{count} withheld: {reason}." for reason, count in result.withheld.most_common()]
     times = np.concatenate([log.times[:1], track.times, log.times[-1:]])
     gaps = np.diff(times)
     if gaps.max() > max(_LONG_GAP, 3 * np.median(gaps)):
@@ -66,19 +66,17 @@ def track_findings(log: RangeLog, result: LogResult, errors: Errors | None) -> l
             f"The longest time with no fix is {gaps.max():.1f} s, starting "
             f"{times[gaps.argmax()] - times[0]:.1f} s into the recording."
         )
-    if errors is not None and track.covariances is not None:
-        findings.append(_honesty(track.covariances[np.isin(track.times, errors.times)], errors))
+    if errors is not None and errors.covariances is not None:
+        findings.append(_honesty(errors))
     return findings + [f"{note[:1].upper()}{note[1:]}." for note in result.notes]
 
 
-def _honesty(covariances: Array, errors: Errors) -> str:
-    plan = errors.vectors[:, :2]
-    scaled = (np.linalg.pinv(covariances[:, :2, :2]) @ plan[..., None])[..., 0]
-    held = np.mean(dot(plan, scaled) < chi2.ppf(0.95, 2))
+def _honesty(errors: Errors) -> str:
     advice = " Trust the covariance less: errors that last, such as offsets, are not all in it."
-    return f"The horizontal 95% ellipse holds the truth {held:.0%} of the time." + advice * bool(
-        held < 0.8
-    )
+    return (
+        f"The horizontal 95% ellipse holds the truth {errors.in_ellipse:.0%} of the time, and the "
+        f"error that it claims is {errors.claimed:.1f} times the RMSE."
+    ) + advice * (errors.in_ellipse < 0.8)
 
 
 def anchor_findings(anchors: Anchors, residuals: Residuals, noise: float) -> list[str]:

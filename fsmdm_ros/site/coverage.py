@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fsmdm_ros.core.errors import InputError
-from fsmdm_ros.core.geometry import Layout, anchors_needed, check_layout, free_axes, invert_free
+from fsmdm_ros.core.geometry import Layout, free_axes, invert_free
 from fsmdm_ros.core.limits import MAX_COORDINATE, MAX_RANGE
 from fsmdm_ros.core.parameters import Settings, parameter
 from fsmdm_ros.core.records import Array
@@ -18,6 +18,7 @@ from fsmdm_ros.core.vectors import dot, norm, polar
 _CELLS = 60  # along the longer side
 _MOUNTS = 15  # places for one more anchor, likewise
 _MARGIN = 0.05  # of the anchors' extent, around them
+_BESIDE_ROW = 3.0  # m of floor on each side of a row of anchors
 _DISTINCT = 6.0  # standard deviations between a fix's ranges and its mirror image's
 _BEARABLE = 3.0  # times the error with every anchor good
 _MOST_BAD = 10
@@ -40,6 +41,11 @@ class CoverageSettings(Settings):
     @property
     def given_height(self) -> float | None:
         return self.height if self.known_height else None
+
+    @property
+    def unknowns(self) -> int:
+        """As many anchors give a fix, but a mirror image fits their ranges as well."""
+        return 2 if self.known_height else 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,16 +74,17 @@ def map_coverage(
     anchors: Array, settings: CoverageSettings, area: "Array | None" = None
 ) -> Coverage:
     """Map `area`, the corners `[[x0, y0], [x1, y1]]`; by default, around the anchors."""
-    check_layout(anchors, settings.given_height)
-    if area is None:
-        low, high = anchors[:, :2].min(axis=0), anchors[:, :2].max(axis=0)
-        area = np.array([low, high]) + _MARGIN * np.max(high - low) * np.array([[-1], [1]])
+    if len(anchors) < 2 or not np.ptp(anchors[:, :2], axis=0).any():
+        raise InputError("seen from above, all of the anchors are at one place: add one elsewhere")
+    area = _around(anchors) if area is None else area
     floor = _grid(area, _CELLS, settings.height)
     now = predict(anchors, floor.reshape(-1, 3), settings)
     if np.isnan(now.horizontal).all():
         raise InputError(
             f"nowhere at z = {settings.height:g} do the anchors in range give a fix: check "
             "--height, --radio-range and --area"
+            + ". Two anchors, or a row, need --known-height"
+            * (not settings.known_height)
         )
     heights = [anchors[:, 2].max(), min(anchors[:, 2].min(), settings.height)]
     mounts = np.array([_grid(area, _MOUNTS, height) for height in heights])
@@ -102,11 +109,19 @@ def _predict_block(anchors: Array, points: Array, settings: CoverageSettings) ->
     errors = settings.range_noise * np.sqrt([variances[:, :2].sum(axis=1), variances[:, 2]])
     # An error as large as the site is no position.
     useless = errors.max(axis=0) > 2 * Layout.of(anchors, None).radius
-    fixed = (heard >= anchors_needed(settings.given_height)) & ~useless
+    fixed = (heard >= settings.unknowns) & ~useless
     mirror = _mirror_distance(anchors, points, in_range, settings)
     mirror[~fixed | (mirror < 2 * norm(errors.T))] = 0  # a near one is just part of the error
     bearable = _bearable(directions, heard, settings) * fixed
     return heard, *np.where(fixed, errors, np.nan), mirror, bearable
+
+
+def _around(anchors: Array) -> Array:
+    low, high = anchors[:, :2].min(axis=0), anchors[:, :2].max(axis=0)
+    extent = np.max(high - low)
+    margin = _MARGIN * extent
+    margins = np.where(high - low < margin, max(margin, min(extent / 2, _BESIDE_ROW)), margin)
+    return np.array([low - margins, high + margins])
 
 
 def _grid(area: Array, cells: int, height: float) -> Array:
@@ -164,7 +179,7 @@ def _bearable(directions: Array, heard: Array, settings: CoverageSettings) -> Ar
         harm = dot(pulls, pulls) / np.maximum(1 - dot(pulls, directions), 1e-12)
         directions[rows, harm.argmax(axis=1)] = 0
         covariances = _dilution(directions, settings)
-        enough = heard - lost >= max(anchors_needed(settings.given_height), lost + 1)
+        enough = heard - lost >= max(settings.unknowns, lost) + 1
         bearable += enough & (np.trace(covariances, axis1=1, axis2=2) <= limit)
     return bearable
 
@@ -172,10 +187,11 @@ def _bearable(directions: Array, heard: Array, settings: CoverageSettings) -> Ar
 def _gains(anchors: Array, points: Array, mounts: Array, settings: CoverageSettings) -> Array:
     """The share by which an anchor at each of `mounts` lowers the error's geometric mean.
 
-    A point with no fix counts as having a large error, so filling a hole weighs heavily.
+    A point that hears too few of the anchors to rule out a mirror image counts as having a large
+    error, so filling a hole weighs heavily.
     """
     hopeless = (2 * Layout.of(anchors, None).radius / settings.range_noise) ** 2
-    needed = anchors_needed(settings.given_height)
+    needed = min(settings.unknowns + 1, len(anchors))
 
     def log_error(variance: Array, heard: Array) -> Array:
         return np.log(np.where(heard >= needed, np.minimum(variance, hopeless), hopeless)) / 2

@@ -32,6 +32,8 @@ def test_every_command_explains_itself(command, capsys):
         ("replay stranger.csv --anchors good.csv", "'zed' is not in the anchors file"),
         ("sensor --anchors good.csv --only zed", "'zed'"),
         ("sim --outlier-probability 1.5", "--outlier-probability is '1.5'"),
+        ("sim --outlier-probability -1e-1", "--outlier-probability is '-1e-1'"),
+        ("run --anchors good.csv --bounds -5,-5,5", "bounds is -5,-5,5: give xmin"),
         ("sim --dur 3", "--dur"),
         ("simulate", "simulate"),
     ],

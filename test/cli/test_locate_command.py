@@ -6,6 +6,7 @@ import struct
 import subprocess
 import sys
 import termios
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -54,6 +55,29 @@ def test_the_printed_error_is_the_written_tracks(capsys):
     assert printed == pytest.approx(rmse("track.csv"), abs=6e-4)
     assert printed < 0.08
     assert len(read_track("track.csv").times) >= 38
+
+
+def test_the_summary_leads_with_availability_and_gives_the_share_withheld(capsys):
+    with Path("ranges.csv").open("a") as file:  # four later seconds, each with a lone range
+        file.writelines(f"{time},E,5\n" for time in (1000, 2000, 3000, 4000))
+    assert main(LOCATE) == 0
+    lines = capsys.readouterr().out.splitlines()
+    given = int(lines[1].split()[0])
+    assert lines[0].startswith("availability 0.500")
+    assert lines[2].startswith(f"withheld {1 - given / 44:.1%} of the fixes: ")
+
+
+def test_a_value_may_start_with_a_minus():
+    assert main([*LOCATE, "--bounds", "-5,-5,9,9", "--height", "-1e-1", "-o", "track.csv"]) == 0
+    assert set(read_track("track.csv").positions[:, 2]) == {-0.1}
+
+
+@pytest.mark.parametrize("bounds", ["[0, 0, 5]", "5,0,0,5", "[0, 0, five, 5]", "[[0, 0], [5, 5]]"])
+def test_bad_bounds_in_a_config_get_one_line(bounds, capsys):
+    Path("robot.yaml").write_text(f"bounds: {bounds}")
+    assert main([*LOCATE, "--config", "robot.yaml"]) == 2
+    (line,) = capsys.readouterr().err.splitlines()
+    assert "bounds is" in line and ": give " in line
 
 
 def test_smoothing_helps_and_the_report_is_written(tmp_path):

@@ -37,7 +37,8 @@ def test_mirrors_threaten_under_a_ceiling_and_beside_a_wall():
 
 
 def test_radio_range_leaves_holes_with_nothing_to_spare_at_their_edge():
-    assert np.isnan(at(CEILING, [0, 0, 1], radio_range=9).horizontal)
+    assert np.isnan(at(CEILING, [0, 0, 1], radio_range=8).horizontal)
+    assert at(CEILING, [0, 0, 1], radio_range=9).mirror == pytest.approx(4)
     edge = at(CEILING, [3, 4, 1], radio_range=9)
     assert (edge.heard, edge.bearable) == (4, 0)
 
@@ -45,7 +46,7 @@ def test_radio_range_leaves_holes_with_nothing_to_spare_at_their_edge():
 def test_the_proposed_anchor_fills_the_hole_by_the_gain_it_claims():
     settings = CoverageSettings(known_height=True, radio_range=11)
     coverage = map_coverage(CEILING[:5], settings)
-    assert np.isnan(coverage.then.horizontal).sum() < np.isnan(coverage.now.horizontal).sum()
+    assert np.sum(coverage.then.heard < 3) < np.sum(coverage.now.heard < 3)
     assert coverage.best_mount[0] > 6
 
     coverage = map_coverage(CEILING[:5], CoverageSettings(known_height=True))

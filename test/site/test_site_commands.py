@@ -33,6 +33,8 @@ def workshop(tmp_path, monkeypatch):
         (f"{SURVEY} --corners A1,A2", "", "three different anchors"),
         (f"{SURVEY} -o distances.csv", "", "also an input"),
         (f"{COVERAGE} --radio-range 2", "", "nowhere"),
+        ("coverage --anchors given.csv", "anchor,x,y,z\na,0,0,2\nb,5,0,2", "--known-height"),
+        ("coverage --anchors given.csv", "anchor,x,y,z\na,0,0,2", "add one"),
         (f"{COVERAGE} --area 0 0 0 5", "", "no rectangle"),
         (f"{COVERAGE} -o map.doc", "", "must end in"),
         (POINTS, "start,end,x,y,z\n100,200,0,0,0", "line 2: no range falls"),
@@ -84,6 +86,35 @@ def test_coverage_as_numbers_spans_the_area():
     assert all(0 < float(row["horizontal"]) < 0.2 and row["vertical"] == "0.0" for row in rows)
 
 
+@pytest.mark.parametrize(
+    ("anchors", "flags", "cure"),
+    [("", ["--known-height"], "--bounds"), ("c,2,4,3", [], "--side")],
+)
+def test_coverage_maps_the_smallest_sites_and_names_their_cure(anchors, flags, cure, capsys):
+    Path("given.csv").write_text(f"anchor,x,y,z\na,0,0,3\nb,5,0,3\n{anchors}")
+    assert main(["coverage", "--anchors", "given.csv", *flags]) == 0
+    printed = capsys.readouterr().out
+    assert int(re.search(r"a fix on (\d+)%", printed)[1]) > 90
+    assert f"give the estimator {cure}" in printed
+
+
+@pytest.mark.parametrize(
+    ("config", "flags"),
+    [("bounds: [-1, -1, 15, 10]", ""), ("bounds: -1,-1,15,10", ""), ("{}", "--bounds -1,-1,15,10")],
+)
+def test_calibrate_hands_on_the_bounds_and_leaves_the_side_open(config, flags, monkeypatch):
+    told = []
+
+    def stop_at_the_estimator(anchors, ranges, **options):
+        told.append(options)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("fsmdm_ros.site.calibration.locate", stop_at_the_estimator)
+    Path("robot.yaml").write_text(config)
+    main(f"calibrate walk.csv --anchors brackets.csv --config robot.yaml {flags}".split())
+    assert (told[0]["bounds"], told[0]["side"]) == ((-1, -1, 15, 10), None)
+
+
 @pytest.mark.parametrize("truth", [[], ["--truth", "drive_truth.tum"]])
 def test_the_report_is_self_contained_names_the_faults_and_keeps_ids_as_text(truth):
     for path in map(Path, ("drive.csv", "brackets.csv")):
@@ -96,5 +127,6 @@ def test_the_report_is_self_contained_names_the_faults_and_keeps_ids_as_text(tru
     assert "Often far off: anchors &lt;b&gt;$_$, A7." in page
     assert "Never heard: anchor A9." in page
     assert "<b>" not in page
+    assert "<ul><li>Availability is" in page
     assert re.findall(r'(?:src|href)="(\w+)', page) == ["data"] * (3 if truth else 2)
     assert ("of the truth" in page) == bool(truth)
