@@ -6,20 +6,20 @@ from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # before NumPy loads: the pool has the cores
 
-from benchmarks.accuracy import comparisons, experiments, targets
+from benchmarks.accuracy import ablation, comparisons, experiments
 from benchmarks.accuracy.jobs import Scope, run_jobs
 from benchmarks.accuracy.streams import RECORDINGS
 from benchmarks.page import replace_block
 
 ROOT = Path(__file__).resolve().parents[2]
 SECTIONS = {
-    "targets": targets.TARGETS,
     "cold": comparisons.COLD,
     "tracking": comparisons.TRACKING,
     "recordings": comparisons.RECORDED,
+    "sites": comparisons.SIMULATED_SITES,
     "paper": experiments.PAPER,
     "omega": experiments.OMEGA,
-    "ablation": comparisons.ABLATION,
+    "ablation": ablation.ABLATION,
 }
 
 

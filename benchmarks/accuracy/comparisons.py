@@ -1,19 +1,24 @@
-"""The `robust` profile beside its peers, and beside itself with one mechanism off."""
+"""The `robust` profile beside its peers: from cold, tracking, on recordings and on sites."""
 
-import dataclasses
+import os
+import platform
 from collections.abc import Iterable
+from importlib.metadata import version
 
 import numpy as np
 
-from benchmarks.accuracy import cold, streams
+from benchmarks.accuracy import cold, cpu, streams
 from benchmarks.accuracy.jobs import Jobs, Results, Scope, Section, job
+from benchmarks.accuracy.sites import SITES, on_site
 from benchmarks.accuracy.streams import RECORDINGS, Score
 from benchmarks.page import metres, table
-from fsmdm_ros.core.settings import EVERY_MECHANISM, Mechanisms
+from fsmdm_ros.core.settings import EVERY_MECHANISM
 
 SHARES = (0.1, 0.3, 0.5)  # of outliers
+SWEEP = (0.1, 0.2, 0.3, 0.4, 0.5)  # for the worst cases of `robust`
 CAUCHY = cold.cauchy(1.0)
 TRACKERS = {"robust": "`robust`", "scipy": "SciPy, `soft_l1`", "ekf": "Tuned gated EKF"}
+PEERS = {"scipy": "SciPy", "ekf": "EKF", "ekf_bias": "EKF with bias"}  # on the recordings
 SMOOTHED = {"smoothed": "`robust`, smoothed"}
 
 
@@ -26,6 +31,9 @@ def cold_jobs(scope: Scope) -> Jobs:
             {(name, case): job(cold.peer, radio, scope.trials, name) for name in cold.PEERS}
         )
         jobs[cold.LIMIT, case] = job(cold.limit, radio, scope.trials)
+    for share in SWEEP:
+        jobs["`robust`", share] = job(cold.robust, cold.outliers(share), scope.trials)
+    jobs["`robust`", "cpu"] = job(cpu.cold_fix, max(scope.trials // 5, 1))
     return jobs
 
 
@@ -39,7 +47,16 @@ def write_cold(results: Results, scope: Scope) -> str:
         tail = "" if method == cold.LIMIT else f"{metres(heavy.median)}, {metres(heavy.rmse)}"
         rows.append([method, *cells, tail])
     header = [f"{p:.0%} outliers: median, missed" for p in SHARES]
-    return table(["Method", *header, "Cauchy, scale 1: median, RMSE"], rows)
+    sweep, (ours, theirs) = [results["`robust`", p] for p in SWEEP], results["`robust`", "cpu"]
+    return (
+        f"{table(['Method', *header, 'Cauchy, scale 1: median, RMSE'], rows)}\n\n"
+        f"From 10% to 50% outliers, at most {max(each.wrong for each in sweep):.1%} of `robust`'s "
+        "fixes are valid and yet over 1 m off, and none takes more than "
+        f"{max(each.rounds.max() for each in sweep)} rounds. At 30%, its 95% ellipsoid holds the "
+        f"truth in {results['`robust`', 0.3].inside.mean():.1%} of the valid fixes, and a fix "
+        f"takes {1e3 * ours:.2f} ms of CPU where GTSAM GNC takes {1e3 * theirs:.2f} ms.\n\n"
+        f"{scope.trials:,} trials a point, {_machine('GTSAM')}."
+    )
 
 
 def tracking_jobs(scope: Scope) -> Jobs:
@@ -47,6 +64,7 @@ def tracking_jobs(scope: Scope) -> Jobs:
     return {
         **{method: job(streams.in_simulation, *each) for method, each in arguments.items()},
         **{("jump", method): job(streams.recovery, *arguments[method]) for method in TRACKERS},
+        "cpu": job(cpu.tracked_fix, scope.runs),
     }
 
 
@@ -61,99 +79,69 @@ def write_tracking(results: Results, scope: Scope) -> str:
         ]
         for method, label in (TRACKERS | SMOOTHED).items()
     ]
-    return table(["Method", "3D RMSE", "Over 1 m off", "In the 95% ellipsoid", "Recovery"], rows)
+    header = ["Method", "3D RMSE", "Over 1 m off", "In the 95% ellipsoid", "Recovery"]
+    ours, theirs = results["cpu"]
+    return (
+        f"{table(header, rows)}\n\nA fix takes `robust` {results['robust'].rounds:.2f} rounds on "
+        f"average, and {1e3 * ours:.2f} ms of CPU where SciPy takes {1e3 * theirs:.2f} ms.\n\n"
+        f"{scope.runs} runs, {_machine()}."
+    )
 
 
-def recording_jobs(
-    scope: Scope,
-    methods: Iterable[str] = (*TRACKERS, *SMOOTHED),
-    mechanisms: Mechanisms = EVERY_MECHANISM,
-) -> Jobs:
+def recording_jobs(scope: Scope) -> Jobs:
     return {
-        (method, name): job(streams.on_recording, scope.data / name, method, mechanisms)
-        for method in methods
+        (method, name): job(streams.on_recording, scope.data / name, method, EVERY_MECHANISM)
+        for method in ("robust", "smoothed", *PEERS)
         for name in RECORDINGS
     }
 
 
-def ratios(results: Results, method: object = "robust") -> list[float]:
-    """Each recording's horizontal RMSE over the better of its two reference figures."""
-    return [results[method, name].rmse(2) / each.reference for name, each in RECORDINGS.items()]
+def write_recordings(results: Results, scope: Scope) -> str:
+    rows, ratios, claims = [], [], []
+    for name in RECORDINGS:
+        causal, smoothed = ours = results["robust", name], results["smoothed", name]
+        peers = [results[method, name].rmse(2) for method in PEERS]
+        ratios.append(causal.rmse(2) / min(peers))
+        claims.append([each.errors.claimed for each in ours])
+        rows.append(
+            [
+                f"`{name}`",
+                *map(metres, [causal.rmse(2), smoothed.rmse(2), *peers]),
+                f"{ratios[-1]:.2f}",
+                f"{causal.availability:.3f}",
+                *(f"{each.errors.in_ellipse:.0%}, {each.errors.claimed:.2f}" for each in ours),
+            ]
+        )
+    means = [f"{geometric_mean(each):.2f}" for each in zip(*claims, strict=True)]
+    rows.append(["Geometric mean", *[""] * 5, f"**{geometric_mean(ratios):.2f}**", "", *means])
+    errors = ["`robust`", "Smoothed", *PEERS.values(), "Over the best peer"]
+    honesty = ["In the ellipse, claimed", "The same, smoothed"]
+    return table(["Recording", *errors, "Availability", *honesty], rows)
+
+
+def site_jobs(scope: Scope) -> Jobs:
+    return {name: job(on_site, name, max(scope.runs // 2, 1)) for name in SITES}
+
+
+def write_sites(results: Results, scope: Scope) -> str:
+    rows = []
+    for name, site in SITES.items():
+        ours, ekf, right = results[name]
+        rmses = [each.rmse(site.axes) for each in (ours, ekf)]
+        rows.append(
+            [
+                f"`{name}`" + " (3D)" * (site.axes == 3),
+                *(metres(rmse) if np.isfinite(rmse) else "no fix" for rmse in rmses),
+                f"{ours.availability:.3f}",
+                f"{ours.sure_and_wrong:.1%}",
+                f"{sum(right)} of {len(right)}",
+            ]
+        )
+    return table(["Site", "`robust`", "EKF", "Availability", "Sure and wrong", "Right"], rows)
 
 
 def geometric_mean(values: Iterable[float]) -> float:
     return float(np.exp(np.mean(np.log(list(values)))))
-
-
-def write_recordings(results: Results, scope: Scope) -> str:
-    rows, fresh = [], []
-    for (name, recording), ratio in zip(RECORDINGS.items(), ratios(results), strict=True):
-        ours, smoothed, scipy, ekf = (
-            results[method, name] for method in ("robust", "smoothed", "scipy", "ekf")
-        )
-        fresh.append(ours.rmse(2) / min(scipy.rmse(2), ekf.rmse(2)))
-        rows.append(
-            [
-                f"`{name}`",
-                f"**{metres(ours.rmse(2))}**",
-                metres(smoothed.rmse(2)),
-                f"{metres(scipy.rmse(2))} ({metres(recording.scipy_rmse)})",
-                f"{metres(ekf.rmse(2))} ({metres(recording.ekf_rmse)})",
-                f"{fresh[-1]:.2f} ({ratio:.2f})",
-                f"{ours.availability:.3f}",
-                _inside(ours),
-            ]
-        )
-    means = f"{geometric_mean(fresh):.2f} ({geometric_mean(ratios(results)):.2f})"
-    rows.append(["Geometric mean", "", "", "", "", means, "", ""])
-    header = ["Recording", "`robust`", "Smoothed", "SciPy", "Tuned EKF", "Over the better peer"]
-    return table([*header, "Availability", "In the 95% ellipsoid"], rows)
-
-
-def ablation_jobs(scope: Scope) -> Jobs:
-    scope = dataclasses.replace(scope, trials=(scope.trials + 1) // 2)  # it has many rows
-    variants = {"nothing": EVERY_MECHANISM} | {
-        f"`{field.name}`": Mechanisms(**{field.name: False})
-        for field in dataclasses.fields(Mechanisms)
-    }
-    jobs = {}
-    for label, mechanisms in variants.items():
-        for case, radio in (0.3, cold.outliers(0.3)), (0.5, cold.outliers(0.5)), ("cauchy", CAUCHY):
-            jobs[label, case] = job(cold.robust, radio, scope.trials, mechanisms)
-        for case, function in ("moving", streams.in_simulation), ("jump", streams.recovery):
-            jobs[label, case] = job(function, scope.runs, "robust", mechanisms)
-        jobs[label, "misled"] = job(
-            streams.recovery, scope.runs, "robust", mechanisms, streams.misled
-        )
-        for (_, name), each in recording_jobs(scope, ["robust"], mechanisms).items():
-            jobs[label, name] = each
-    return jobs
-
-
-def write_ablation(results: Results, scope: Scope) -> str:
-    rows = [
-        [
-            label,
-            metres(results[label, 0.3].median),
-            f"{results[label, 0.3].missed:.1%}, {results[label, 0.5].missed:.1%}",
-            metres(results[label, "cauchy"].rmse),
-            metres(results[label, "moving"].rmse(3)),
-            f"{seconds(results[label, 'jump'])}, {seconds(results[label, 'misled'])}",
-            f"{geometric_mean(ratios(results, label)):.3f}, {max(ratios(results, label)):.2f}",
-            f"{min(results[label, name].availability for name in RECORDINGS):.3f}",
-        ]
-        for label in dict.fromkeys(label for label, _ in results)
-    ]
-    header = ["Turned off", "Median at 30%", "Missed at 30%, 50%", "Cauchy RMSE", "Tracking RMSE"]
-    return table(
-        [
-            *header,
-            "Recovery: jump, wrong lock",
-            "Recordings: mean ratio, worst",
-            "Least availability",
-        ],
-        rows,
-    )
 
 
 def seconds(recovery: float) -> str:
@@ -165,7 +153,13 @@ def _inside(score: Score) -> str:
     return "" if score.errors.covariances is None else f"{score.inside.mean():.1%}"
 
 
+def _machine(*more: str) -> str:
+    libraries = ", ".join(f"{name} {version(name)}" for name in ("NumPy", "SciPy", *more))
+    python = f"Python {platform.python_version()}"
+    return f"on {os.cpu_count()} {platform.machine()} cores with {python}, {libraries}"
+
+
 COLD = Section(cold_jobs, write_cold)
 TRACKING = Section(tracking_jobs, write_tracking)
 RECORDED = Section(recording_jobs, write_recordings, needs_recordings=True)
-ABLATION = Section(ablation_jobs, write_ablation, needs_recordings=True)
+SIMULATED_SITES = Section(site_jobs, write_sites)

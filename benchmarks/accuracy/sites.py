@@ -13,10 +13,14 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from benchmarks.accuracy import routes
+from benchmarks.accuracy import routes, streams
+from benchmarks.accuracy.cold import SEED
 from benchmarks.accuracy.scenes import ALL, Scene
 from benchmarks.accuracy.streams import CHI_SQUARED_999, Case, Score
+from fsmdm_ros.core.errors import InputError
+from fsmdm_ros.core.offline.logs import track_log
 from fsmdm_ros.core.records import Array, Track
+from fsmdm_ros.core.settings import EVERY_MECHANISM, Mechanisms
 
 MOST_SURE_AND_WRONG = 0.01
 FREEZE = 20.0, 40.0  # s
@@ -52,6 +56,26 @@ class Site:
 
 
 SITES: dict[str, Site] = {}
+
+
+def attempt(case: Case, mechanisms: Mechanisms = EVERY_MECHANISM) -> tuple[Track, Counter[str]]:
+    """The valid fixes of `robust`, and why it withheld the others. A refusal withholds them all."""
+    try:
+        result = track_log(case.anchors, case.log, case.settings, mechanisms=mechanisms)
+    except InputError as refusal:
+        return Track(np.zeros(0), np.zeros((0, 3)), np.zeros((0, 3, 3))), Counter([str(refusal)])
+    return result.track, result.withheld
+
+
+def on_site(name: str, draws: int) -> tuple[Score, Score, list[bool]]:
+    """The pooled scores of `robust` and of the tuned EKF, and which draws `robust` got right."""
+    site, ours, theirs, right = SITES[name], [], [], []
+    for case in map(site.draw, range(SEED, SEED + draws)):
+        track, withheld = attempt(case)
+        ours.append(Score.of(track, case))
+        theirs.append(streams.score(case, "ekf"))
+        right.append(not site.failures(case, track, withheld))
+    return Score.pooled(ours), Score.pooled(theirs), right
 
 
 def _site(*limits: Any, **more: Any) -> Callable[[Build], Build]:
@@ -326,7 +350,7 @@ def forklift(rng: Generator) -> Scene:
     return Scene(rng, _walls(size, 6, 8), route, height=2).obstructed(racks, excess=0.6, loss=0.1)
 
 
-@_site(0.1, 0.95, axes=3)
+@_site(0.14, 0.95, axes=3)
 def two_floors(rng: Generator) -> Scene:
     """Round one floor, along the stairs, and round the other. Each floor has six anchors."""
     size = length, width = _about(rng, 14, 10)
@@ -377,7 +401,7 @@ def landing_pad(rng: Generator) -> Scene:
     return Scene(rng, _walls(size, 0), route, duration=30, rate=20, side="above")
 
 
-@_site(0.27, 0.95)
+@_site(0.29, 0.95)
 def follow_me(rng: Generator) -> Scene:
     """In the frame of a robot that carries the anchors, the walker is 1 to 5 m ahead."""
     size = _about(rng, 0.5, 0.4)

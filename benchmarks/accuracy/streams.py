@@ -5,12 +5,11 @@ import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from benchmarks.accuracy.cold import MISS, SEED, TUNING_SEED
-from benchmarks.accuracy.peer_trackers import EKF_GRID, ekf_tracks, scipy_track
+from benchmarks.accuracy.peer_trackers import EKF_GRID, MAX_AGES, ekf_tracks, scipy_track
 from fsmdm_ros.core.offline.logs import track_log
 from fsmdm_ros.core.records import Anchors, Array, RangeLog, Track
 from fsmdm_ros.core.scoring import CHI_SQUARED_95, Errors, availability, positions_at, track_errors
@@ -26,23 +25,19 @@ RECOVERED = 0.5  # m
 CHI_SQUARED_999 = {2: 13.816, 3: 16.266}  # by degrees of freedom
 
 
-class Recording(NamedTuple):
-    settings: EstimatorSettings
-    scipy_rmse: float  # m; the two reference figures, measured before this estimator was written
-    ekf_rmse: float
-
-    @property
-    def reference(self) -> float:
-        return min(self.scipy_rmse, self.ekf_rmse)
-
-
-RECORDINGS = {
-    "ghent_iiot19": Recording(EstimatorSettings(height=1.5), 0.289, 0.223),
-    "inrol_env2": Recording(EstimatorSettings(), 0.121, 0.126),
-    "leiria_static": Recording(EstimatorSettings(), 0.131, 0.095),
-    "intel_ftm_office6": Recording(EstimatorSettings(height=1.4, range_noise=2), 5.897, 5.671),
-    "hanyang_nlos_a1": Recording(EstimatorSettings(height=1), 5.894, 0.746),
-    "chemnitz_labyrinth": Recording(EstimatorSettings(height=0), 0.224, 0.224),
+RECORDINGS = {  # each with the options that its user would know
+    "ghent_iiot19": EstimatorSettings(height=1.5),
+    "inrol_env2": EstimatorSettings(),
+    "leiria_static": EstimatorSettings(),
+    "intel_ftm_office6": EstimatorSettings(height=1.4, range_noise=2),
+    "hanyang_nlos_a1": EstimatorSettings(height=1),
+    "chemnitz_labyrinth": EstimatorSettings(height=0),
+    "plaza2": EstimatorSettings(height=0, range_noise=0.5),
+    "utias_woods": EstimatorSettings(height=0, range_noise=0.03),
+    "cuhk_trolley": EstimatorSettings(height=0.97),
+    "rtt_carpark": EstimatorSettings(height=0, range_noise=1),
+    "huawei_clean": EstimatorSettings(),
+    "isas_walk1": EstimatorSettings(),
 }
 
 
@@ -56,6 +51,11 @@ class Case:
     @property
     def free(self) -> int:
         return 3 if self.settings.height is None else 2
+
+    def first(self, count: int) -> "Case":
+        """The same case, cut short after `count` ranges."""
+        log = RangeLog(*(column[:count] for column in dataclasses.astuple(self.log)))
+        return dataclasses.replace(self, log=log)
 
     @property
     def for_peers(self) -> tuple[Array, RangeLog, Array, float, int]:
@@ -112,7 +112,7 @@ class Score:
 def recorded(folder: Path) -> Case:
     anchors = read_anchors(folder / "anchors.csv")
     log, truth = read_ranges(folder / "ranges.csv", anchors), read_track(folder / "truth.csv")
-    return Case(anchors, log, truth, RECORDINGS[folder.name].settings)
+    return Case(anchors, log, truth, RECORDINGS[folder.name])
 
 
 def simulated(seed: int, duration: float = DURATION) -> Case:
@@ -147,11 +147,14 @@ def misled(seed: int) -> Case:
 
 
 def score(case: Case, method: str, mechanisms: Mechanisms = EVERY_MECHANISM) -> Score:
-    """`method` is robust, smoothed, scipy, or ekf: the best of its grid on this very case."""
+    """`method` is robust, smoothed, scipy, ekf or ekf_bias. A peer is tuned on this very case."""
     if method == "scipy":
-        return Score.of(scipy_track(*case.for_peers), case)
-    if method == "ekf":
-        return min(_ekf_scores(case), key=lambda each: each.rmse(2))
+        scores = [Score.of(scipy_track(*case.for_peers, age), case) for age in MAX_AGES]
+        least = 0.95 * scores[0].availability  # a short memory must not win by its silence
+        scores = [each for each in scores if each.availability >= least]
+        return min(scores, key=lambda each: each.rmse(2))
+    if method in ("ekf", "ekf_bias"):
+        return min(_ekf_scores(case, method == "ekf_bias"), key=lambda each: each.rmse(2))
     result = track_log(
         case.anchors, case.log, case.settings, smooth=method == "smoothed", mechanisms=mechanisms
     )
@@ -188,8 +191,8 @@ def recovery(
     return longest
 
 
-def _ekf_scores(case: Case) -> list[Score]:
-    return [Score.of(track, case) for track in ekf_tracks(*case.for_peers)]
+def _ekf_scores(case: Case, biased: bool = False) -> list[Score]:
+    return [Score.of(track, case) for track in ekf_tracks(*case.for_peers, biased)]
 
 
 @functools.cache
