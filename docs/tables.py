@@ -17,7 +17,8 @@ def row(name: str) -> str:
     declared = takers.get("run") or next(iter(takers.values()))
     default = f"`{declared.default_text}`" if declared.default_text else ""
     if others := [command for command, each in takers.items() if each.default != declared.default]:
-        default += f" (`{takers[others[0]].default_text}` in {', '.join(others)})"
+        other = takers[others[0]].default_text
+        default += f" ({f'`{other}`' if other else 'unset'} in {', '.join(others)})"
     commands = "all" if len(takers) == len(ARGUMENTS) else ", ".join(takers)
     meaning = declared.help.replace("|", r"\|").replace("<", r"\<")
     return f"| `{name}` | {meaning} | {declared.accepts} | {default} | {commands} |\n"

@@ -35,6 +35,7 @@ _FORGERIES: dict[str, Callable[[LocalMessage], dict[str, object]]] = {
     "a rival server": lambda true: {"contested": True},
     "huge estimates": lambda true: {
         "reports": [*true.reports[:3], 1e12, -1e12, 1e12] if true.reports else [],
+        "proposals": [1e12] * len(true.proposals),
         "answers": {
             tag: answer._replace(penalty=1e12, proposals=answer.proposals + 1e12)
             for tag, answer in true.answers.items()

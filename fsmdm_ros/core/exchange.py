@@ -13,6 +13,14 @@ from fsmdm_ros.core.vectors import dot, polar, shorten
 RANGE_LIFETIME = 1.5  # s for which a range can take part in a search, or support a fix
 
 
+class WarmStart(NamedTuple):
+    """Asks for FSMDM's local updates on each new range, from the beacon's position at its stamp."""
+
+    step: float  # m; 1 / (c + d), the furthest that a first iteration moves x
+    narrowness: float  # 1/m; one over the residual at which a sensor halves its own weight
+    local_updates: int
+
+
 class Beacon(NamedTuple):
     """A standing request: where the tag is heading, for sensors to answer as ranges arrive."""
 
@@ -20,6 +28,7 @@ class Beacon(NamedTuple):
     position: Array  # (3,)
     velocity: Array  # (3,)
     reach: float  # m; the furthest that a sensor may pull
+    warm_start: WarmStart | None = None
 
 
 class Reports(NamedTuple):
@@ -29,6 +38,7 @@ class Reports(NamedTuple):
     stamps: Array  # (n,)
     estimates: Array  # (n, 3) local estimates
     reached: Array  # (n,) whether the estimate is on the sensor's sphere, or only towards it
+    proposals: "Array | None" = None  # (n, 4) for a warm start: the penalty, then q - zeta / sigma
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +53,7 @@ class Probe:
     width: float = np.inf  # m; the residual at which a sensor halves its own weight
     warm: bool = False
     local_updates: int = 1
+    velocity: "Array | None" = None  # (3,) at which a candidate moves from `stamp` to each range's
 
 
 class Answers(NamedTuple):

@@ -6,6 +6,7 @@ import numpy as np
 
 from fsmdm_ros.core.admm.iteration import LocalState, local_update, propose
 from fsmdm_ros.core.admm.proximal import prox_range_error
+from fsmdm_ros.core.admm.warm import loss_weight, warm_proposals
 from fsmdm_ros.core.cadence import SLACK, lifetime
 from fsmdm_ros.core.exchange import Answers, Beacon, Probe, Reports
 from fsmdm_ros.core.limits import MAX_RANGE
@@ -44,7 +45,11 @@ class LocalSolver:
         self._ranges[sensors] = ranges
 
     def report(self, beacon: Beacon, sensors: Array, stamps: Array, ranges: Array) -> Reports:
-        return Reports(sensors, stamps, *follow(beacon, self._anchors[sensors], stamps, ranges))
+        anchors, proposals = self._anchors[sensors], None
+        if beacon.warm_start:
+            starts = beacon.position + (stamps - beacon.stamp)[:, None] * beacon.velocity
+            proposals = warm_proposals(starts, anchors, ranges, *beacon.warm_start)
+        return Reports(sensors, stamps, *follow(beacon, anchors, stamps, ranges), proposals)
 
     def forget_search(self) -> None:
         self._search = -1
@@ -65,11 +70,13 @@ class LocalSolver:
 
         sensors, stamps, ranges = self._held
         anchors, consensus = self._anchors[sensors], probe.candidates[:, None]
+        if probe.velocity is not None:  # carrying the sphere along is moving the tag back
+            anchors = anchors + (probe.stamp - stamps)[:, None] * probe.velocity
         if probe.schedule is None:
             nearest = prox_range_error(consensus, anchors, ranges, MAX_RANGE)
             return Answers(sensors, stamps, nearest, np.ones(len(sensors)))
 
-        weight = 1 / (1 + ((ranges - norm(consensus - anchors)) / probe.width) ** 2)
+        weight = loss_weight(ranges - norm(consensus - anchors), 1 / probe.width)
         state = self._state
         if state is None or len(state.estimate) != len(consensus):
             state = LocalState.start(consensus, anchors, weight if probe.warm else 0.0)

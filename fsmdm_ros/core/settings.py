@@ -16,8 +16,9 @@ _FEWEST_ROUNDS = 5  # one for each stage of a search
 class EstimatorSettings(Settings):
     profile: str = parameter(
         "robust",
-        "robust acquires and tracks; paper is the published Algorithm 1, from cold at every fix",
-        choices=("robust", "paper"),
+        "robust is a Bayesian tracker for real radios; fsmdm publishes the paper's consensus, warm "
+        "from the last fix; paper is the published Algorithm 1, from cold at every fix",
+        choices=("robust", "fsmdm", "paper"),
     )
     range_noise: float = parameter(
         0.1, "rough standard deviation of a good range", unit="m", bounds=(1e-4, 1e3)
@@ -38,7 +39,8 @@ class EstimatorSettings(Settings):
     )
     rounds: int | None = parameter(
         None,
-        "most rounds for a fix from cold (unset: 40 for robust, 1000 for paper)",
+        "most rounds for a fix: from cold for robust (unset: 40) and paper (unset: 1000), and "
+        "while tracking for fsmdm (unset: 3 at 10 Hz, up to 30 on slower sites)",
         kind=int,
         bounds=(1, 1_000_000),
     )

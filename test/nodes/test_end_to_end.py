@@ -36,7 +36,7 @@ def test_the_default_simulation_gives_a_good_pose_for_nine_epochs_in_ten(ros, la
         readers = probe.node.get_subscriptions_info_by_topic("/fsmdm/anchor_7/range")
         run.press_ctrl_c()
         assert run.wait() == 0
-        assert "Traceback" not in run.output
+        assert run.output.startswith("profile fsmdm: ") and "Traceback" not in run.output
 
     estimate, truth = to_track(poses), to_track(truths)
     assert np.isin(truth.times[first : first + EPOCHS], estimate.times).mean() >= 0.9
@@ -108,14 +108,16 @@ def replay(folder, output, *options):
     return read_track(output)
 
 
-def test_a_replay_ends_by_itself_with_a_track_in_the_recordings_time(tmp_path):
+@pytest.mark.parametrize("profile", ["robust", "fsmdm"])
+def test_a_replay_ends_by_itself_with_a_track_in_the_recordings_time(tmp_path, profile):
     simulation = Simulation(SceneSettings(anchor_count=10))
     log, truth = to_recording(simulation.run(10))
     write_anchors(tmp_path / "anchors.csv", simulation.anchors)
     write_track(tmp_path / "truth.csv", truth)
     rows = np.column_stack([log.times, log.anchors + 1, log.ranges])
     np.savetxt(tmp_path / "ranges.csv", rows, "%g", ",", header="time,anchor,range", comments="")
-    track = replay(tmp_path, tmp_path / "t.csv", "--speed", 4, "--truth", tmp_path / "truth.csv")
+    options = "--speed", 4, "--truth", tmp_path / "truth.csv", "--profile", profile
+    track = replay(tmp_path, tmp_path / "t.csv", *options)
     assert coverage(track.times, log) == 1
     assert track.times == pytest.approx(track.times.round(1), abs=1e-5)
     assert track_errors(track, truth).summary()["median"] < 0.2

@@ -30,7 +30,25 @@ def test_the_default_simulation_is_one_process():
     by_name = {node.name: node for node in process.nodes}
     sensors = {f"sensor_{n}" for n in range(1, 22)}
     assert by_name.keys() == sensors | {"server", "simulator", "visualizer", "monitor"}
-    assert by_name["server"].values == {"publish_tf": True}
+    assert by_name["server"].values == {"publish_tf": True, "profile": "fsmdm"}
+
+
+@pytest.mark.parametrize(
+    ("command", "given", "profile"),
+    [
+        ("sim", {}, "fsmdm"),
+        ("sim", {"profile": "robust"}, "robust"),
+        ("sim", {"config": "paper.yaml"}, "paper"),
+        ("sim", {"anchors": "anchors.csv"}, "robust"),
+        ("sim", {"anchors": "anchors.csv", "profile": "fsmdm"}, "fsmdm"),
+        ("run", {"anchors": "anchors.csv"}, "robust"),
+        ("server", {}, "robust"),
+    ],
+)
+def test_only_a_simulation_on_its_own_anchors_defaults_to_fsmdm(command, given, profile):
+    Path("paper.yaml").write_text("profile: paper\n")
+    assert nodes(command, **given)["server"].values.get("profile", "robust") == profile
+    assert make_plan(command, given).headline.startswith(f"profile {profile}: ")
 
 
 def test_isolated_gives_each_sensor_a_process():

@@ -1,9 +1,11 @@
 """FSMDM's constants: penalties grow, and smoothing shrinks, with the root of the iteration."""
 
+import functools
 import math
 from dataclasses import dataclass
 
 from fsmdm_ros.core.errors import InputError
+from fsmdm_ros.core.limits import MAX_TAGS
 
 _ROUNDING = 1 - 1e-12  # the published constants meet the second condition with equality
 
@@ -38,3 +40,13 @@ class Schedule:
 
 
 PAPER_SCHEDULE = Schedule()
+
+
+@functools.lru_cache(maxsize=MAX_TAGS)
+def scaled_schedule(step: float) -> Schedule:
+    """Equal penalties under which a first iteration moves x by at most `step` metres.
+
+    The smoothings are the least that the convergence conditions allow.
+    """
+    penalty = 1 / (2 * step)
+    return Schedule(penalty, penalty, math.sqrt(3 / 2) / penalty, math.sqrt(80) / penalty)

@@ -66,12 +66,12 @@ def locate_with(
         fixes = _paper_fixes(anchors, ranges, settings)
     else:
         fixes = [
-            _robust_fix(*one, settings, mechanisms) for one in zip(anchors, ranges, strict=True)
+            _searched_fix(*one, settings, mechanisms) for one in zip(anchors, ranges, strict=True)
         ]
     return in_dimensions(_stack(fixes) if batches else fixes[0], dimensions)
 
 
-def _robust_fix(
+def _searched_fix(
     anchors: Array, ranges: Array, settings: EstimatorSettings, mechanisms: Mechanisms
 ) -> Fix:
     sensors = np.flatnonzero(np.isfinite(ranges))

@@ -17,6 +17,7 @@ TOWARDS_SPHERE = 1
 ON_SPHERE = 2
 
 REPORT_COLUMNS = 6  # tag, stamp, one of the above, x, y, z
+PROPOSAL_COLUMNS = 4  # penalty, x, y, z; all zero in answer to no warm start
 
 
 def key(name: str) -> int:
@@ -46,6 +47,7 @@ class LocalMessage(NamedTuple):
     dropped: tuple[float, ...]  # totals, by `DROP_REASONS`
     reports: list[float]  # rows of `REPORT_COLUMNS`, end to end
     answers: dict[int, Answer]  # by tag
+    proposals: Sequence[float] = ()  # a row of `PROPOSAL_COLUMNS` for each report, or none at all
 
 
 class GlobalMessage(NamedTuple):
@@ -54,6 +56,8 @@ class GlobalMessage(NamedTuple):
     session: int  # drawn when the server starts
     round: int  # counts these messages
     step: int  # counts sets of probes, which are repeated until they are answered
-    beacons: dict[int, tuple[float, ...]]  # by tag: stamp, position, velocity, reach
+    beacons: dict[
+        int, tuple[float, ...]
+    ]  # by tag: stamp, position, velocity, reach, any warm start
     probes: dict[int, Probe]  # by tag
     verdicts: Mapping[int, Sequence[float]]  # by tag: its anchors' keys, negative for outliers

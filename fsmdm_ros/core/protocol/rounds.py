@@ -7,13 +7,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fsmdm_ros.core.exchange import Answers, Probe
-from fsmdm_ros.core.protocol.messages import REPORT_COLUMNS, Answer
+from fsmdm_ros.core.protocol.messages import PROPOSAL_COLUMNS, REPORT_COLUMNS, Answer, LocalMessage
 from fsmdm_ros.core.records import Array
 
 _REGULAR = 3  # a sensor is waited for if it was on time in one of this many rounds
 _SHELF_LIFE = 0.25  # s that a straggler's report waits for a round to join
 _EXCUSED = 2  # deadlines missed in a row, after which a sensor is no longer waited for
 _ALIVE = 1.0  # s since its last answer, within which a sensor is slow and not gone
+_NONE = (0.0,) * PROPOSAL_COLUMNS
 
 
 class ReportRound:
@@ -30,16 +31,18 @@ class ReportRound:
         self.stamps: dict[int, float] = {}  # by sensor, of the news that it brought
         self._waiting: set[int] = set()
         self._values: list[float] = []
-        self._origins: list[int] = []
 
     @property
     def complete(self) -> bool:
         return not self._waiting and bool(self.stamps) and any(self._past)
 
-    def add(self, sensor: int, seen: int, reports: list[float], now: float, *, news: bool) -> None:
+    def add(self, sensor: int, seen: int, message: LocalMessage, now: float, *, news: bool) -> None:
         """`seen` is the newest round that the sensor had heard. A straggler brings no `news`."""
-        self._values += reports
-        self._origins += (sensor, seen) * (len(reports) // REPORT_COLUMNS)
+        reports, proposals, values = message.reports, message.proposals, self._values
+        for row in range(len(reports) // REPORT_COLUMNS):
+            values += sensor, seen
+            values += reports[row * REPORT_COLUMNS : (row + 1) * REPORT_COLUMNS]
+            values += proposals[row * PROPOSAL_COLUMNS : (row + 1) * PROPOSAL_COLUMNS] or _NONE
         if news:
             if not self.stamps:
                 self._began, self.deadline = now, now + self._patience
@@ -52,12 +55,14 @@ class ReportRound:
                 self._past[-1].add(sensor)
 
     def close(self) -> tuple[Array, Array, Array]:
-        """Return each report's sensor, the round that the sensor had seen, and the reports."""
-        origins = np.array(self._origins, int).reshape(-1, 2)
-        table = np.array(self._values, float).reshape(-1, REPORT_COLUMNS)
+        """Return each report's sensor, the round that the sensor had seen, and the reports.
+
+        Each of those is followed by its proposal.
+        """
+        table = np.array(self._values, float).reshape(-1, 2 + REPORT_COLUMNS + PROPOSAL_COLUMNS)
         self._past.append(set(self.stamps))
         self._open()
-        return origins[:, 0], origins[:, 1], table
+        return table[:, 0].astype(int), table[:, 1], table[:, 2:]
 
 
 @dataclass(eq=False)

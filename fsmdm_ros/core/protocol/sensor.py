@@ -12,14 +12,12 @@ from fsmdm_ros.core.local import LocalSolver
 from fsmdm_ros.core.protocol.incumbent import Incumbent
 from fsmdm_ros.core.protocol.messages import (
     DROP_REASONS,
-    NO_ESTIMATE,
-    ON_SPHERE,
-    TOWARDS_SPHERE,
     Answer,
     GlobalMessage,
     LocalMessage,
     key,
 )
+from fsmdm_ros.core.protocol.replies import local_estimate, warm_answer
 from fsmdm_ros.core.records import SINGLE_TAG
 
 LINGER = 0.03  # s that one tag's range waits for the other tags', to share a message
@@ -77,7 +75,7 @@ class Sensor:
             fault = readings.fault(calibrated)
         if fault:
             self.dropped[fault] += 1
-            return self._message(now, [], {}) if now - self._sent > _COMPLAINT_PERIOD else None
+            return self._message(now, {}) if now - self._sent > _COMPLAINT_PERIOD else None
 
         overdue = self.flush(now) if number in self._pending else None
         if not self._pending and len(self._keys) > 1:
@@ -110,29 +108,36 @@ class Sensor:
         if now - self._wanted > _IDLE_AFTER and (message.verdicts or message.probes):
             self.idle = all(each.expiry < now for each in self._arrivals.values())
 
-        reports = self._reports() if self._waking else []
-        self._waking, answers = False, {}
+        reporting, self._waking, answers = self._waking and bool(self._pending), False, {}
         if message.probes and (stranger or not repeated or now - self._answered >= _RESEND):
             answers, self._answered = self._answers(repeated), now
         # A new server is greeted, so that it can list anchors that are out of range too.
-        return self._message(now, reports, answers) if reports or answers or stranger else None
+        return self._message(now, answers, reporting) if reporting or answers or stranger else None
 
     def flush(self, now: float) -> LocalMessage | None:
         """Report the ranges that are waiting, each against its tag's beacon."""
-        return self._message(now, self._reports(), {}) if self._pending else None
+        return self._message(now, {}, reporting=True) if self._pending else None
 
-    def _reports(self) -> list[float]:
+    def _reports(self) -> tuple[list[float], list[float]]:
         pending, self._pending, self.deadline = self._pending, {}, math.inf
         reports: list[float] = []
+        proposals: list[float] = []
         for tag, (stamp, distance) in pending.items():
-            estimate = local_estimate(self._news.beacons.get(tag), self._position, stamp, distance)
+            estimate, proposal = local_estimate(
+                self._news.beacons.get(tag), self._position, stamp, distance
+            )
             reports += tag, stamp, *estimate
-        return reports
+            proposals += proposal
+        return reports, proposals if any(proposals) else []
 
     def _answers(self, repeated: bool) -> dict[int, Answer]:
         answers = {}
         for tag, probe in self._news.probes.items():
-            if solver := self._solvers.get(tag):
+            if (solver := self._solvers.get(tag)) is None:
+                continue
+            if answer := warm_answer(probe, self._position, *self._latest[tag]):
+                answers[tag] = answer
+            else:
                 solver.measure(0, *self._latest[tag])
                 _, stamps, proposals, penalties = solver.answer(probe, repeated)
                 if len(stamps):
@@ -149,8 +154,9 @@ class Sensor:
         return readings.LATE if 0 < age < SLACK else None
 
     def _message(
-        self, now: float, reports: list[float], answers: dict[int, Answer]
+        self, now: float, answers: dict[int, Answer], reporting: bool = False
     ) -> LocalMessage:
+        reports, proposals = self._reports() if reporting else ([], [])
         self._sequence, self._sent = self._sequence + 1, now
         news = self._news
         return LocalMessage(
@@ -165,21 +171,5 @@ class Sensor:
             tuple(self.dropped.values()),
             reports,
             answers,
+            proposals,
         )
-
-
-def local_estimate(
-    beacon: Sequence[float] | None, anchor: Sequence[float], stamp: float, distance: float
-) -> tuple[float, float, float, float]:
-    """A report's kind and point: `local.follow` for one range, where floats beat NumPy tenfold."""
-    if beacon is None:
-        return NO_ESTIMATE, 0.0, 0.0, 0.0
-    then, x, y, z, vx, vy, vz, reach = beacon
-    x, y, z = x + (stamp - then) * vx, y + (stamp - then) * vy, z + (stamp - then) * vz
-    dx, dy, dz = x - anchor[0], y - anchor[1], z - anchor[2]
-    if not (apart := math.hypot(dx, dy, dz)):
-        return NO_ESTIMATE, 0.0, 0.0, 0.0
-    residual = distance - apart
-    reached = abs(residual) <= reach
-    pull = (residual if reached else math.copysign(reach, residual)) / apart
-    return ON_SPHERE if reached else TOWARDS_SPHERE, x + pull * dx, y + pull * dy, z + pull * dz

@@ -42,7 +42,7 @@ class Server:
     ) -> None:
         self._session, self._tolerance = session, protocol.clock_tolerance
         self.roster = Roster()
-        self.tags = {key(name): Tag(name, self.roster, estimator) for name in tags}
+        self.tags = {key(name): Tag(name, self.roster, estimator, protocol) for name in tags}
         self._timeline = Timeline()
         self._reports = ReportRound(protocol.deadline)
         self._probes = ProbeRound(protocol.deadline, protocol.staleness)
@@ -105,7 +105,7 @@ class Server:
             closed.append(self._close_reports(now))
         seen = message.round if message.session and message.round <= self.round else 0
         news = stamp > self._timeline.reached
-        self._reports.add(member.slot, seen, message.reports, now, news=news)
+        self._reports.add(member.slot, seen, message, now, news=news)
         if self._reports.complete:
             closed.append(self._close_reports(now))
         return closed
@@ -210,7 +210,7 @@ class Server:
             estimator = tag.estimator
             if beacon := estimator.beacon:
                 moving = *beacon.position.tolist(), *beacon.velocity.tolist()
-                beacons[number] = beacon.stamp, *moving, beacon.reach
+                beacons[number] = beacon.stamp, *moving, beacon.reach, *(beacon.warm_start or ())
             if now - tag.fixed < tag.arrivals.lifetime:
                 fresh = estimator.fresh[: _MOST_VERDICTS // len(self.tags)]
                 keys = self.roster.keys[fresh]

@@ -8,10 +8,10 @@ import numpy as np
 from fsmdm_ros.core.cadence import SLACK, Cadence
 from fsmdm_ros.core.exchange import Answers, Reports
 from fsmdm_ros.core.profiles import make_estimator
-from fsmdm_ros.core.protocol.messages import NO_ESTIMATE, ON_SPHERE
+from fsmdm_ros.core.protocol.messages import NO_ESTIMATE, ON_SPHERE, REPORT_COLUMNS
 from fsmdm_ros.core.protocol.roster import MISFIT, Roster
 from fsmdm_ros.core.records import Array, Fix
-from fsmdm_ros.core.settings import EstimatorSettings
+from fsmdm_ros.core.settings import EstimatorSettings, ProtocolSettings
 
 FRESH = 0.5  # s; a search that took longer than this and a ranging period publishes nothing
 _RETRIES = 15  # of a probe that too few answer, before its search is given up
@@ -21,9 +21,11 @@ _RESOLUTION = 1.5e-6  # s; stamps are published in whole microseconds
 
 
 class Tag:
-    def __init__(self, name: str, roster: Roster, settings: EstimatorSettings) -> None:
+    def __init__(
+        self, name: str, roster: Roster, settings: EstimatorSettings, protocol: ProtocolSettings
+    ) -> None:
         self.name, self._roster = name, roster
-        self.estimator = make_estimator(roster.positions, settings)
+        self.estimator = make_estimator(roster.positions, settings, protocol=protocol)
         self._beacon_rounds = collections.deque([1], maxlen=_BEACONS)
         self._locks = self._retries = 0
         self.fix: Fix | None = None  # the last one published
@@ -41,18 +43,22 @@ class Tag:
         """One row a sensor. `seen` is the round of the beacon that it answers, or 0 for none."""
         estimator = self.estimator
         self.arrivals.record(sensors, np.array(now))
-        if estimator.beacon is None:
+        if (beacon := estimator.beacon) is None:
             usable = seen > 0
         else:
-            usable = (table[:, 2] != NO_ESTIMATE) & (seen >= self._beacon_rounds[0])
+            answered = (
+                table[:, REPORT_COLUMNS] > 0 if beacon.warm_start else table[:, 2] != NO_ESTIMATE
+            )
+            usable = answered & (seen >= self._beacon_rounds[0])
         used = sensors[usable]
         if len(used):
             self._roster.used[used] = self.used = now
-        if estimator.beacon is None or not len(used):
+        if beacon is None or not len(used):
             estimator.notice(sensors, table[:, 1])
             return
         table = table if len(used) == len(sensors) else table[usable]
-        estimator.absorb(Reports(used, table[:, 1], table[:, 3:], table[:, 2] == ON_SPHERE))
+        points, proposals = table[:, 3:REPORT_COLUMNS], table[:, REPORT_COLUMNS:]
+        estimator.absorb(Reports(used, table[:, 1], points, table[:, 2] == ON_SPHERE, proposals))
         self._absorbed = used
 
     def review(self, next_round: int) -> None:

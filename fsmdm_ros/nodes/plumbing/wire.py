@@ -14,11 +14,13 @@ from fsmdm_ros.core.limits import (
     MAX_COORDINATE,
     MAX_ID_LENGTH,
     MAX_MESSAGE_VALUES,
+    MAX_RANGE,
     MAX_STAMP,
     MAX_TAGS,
 )
 from fsmdm_ros.core.protocol.messages import (
     DROP_REASONS,
+    PROPOSAL_COLUMNS,
     REPORT_COLUMNS,
     Answer,
     GlobalMessage,
@@ -27,7 +29,7 @@ from fsmdm_ros.core.protocol.messages import (
 from fsmdm_ros.core.records import Array
 from fsmdm_ros.nodes.plumbing.cdr import pack_array, unpack_array
 
-VERSION = 1
+VERSION = 2  # the newest; a message that needs nothing of it is sent as version 1
 LOCAL_TOPIC, GLOBAL_TOPIC = "consensus/local", "consensus/global"
 TOKEN_BITS = 32  # of a session or an incarnation
 NAMELESS = "(no id)"
@@ -38,11 +40,12 @@ _DROPPED = 10  # where the parts of a local message begin
 _COUNTS = _DROPPED + len(DROP_REASONS)
 _LOCAL_HEADER = _COUNTS + 2
 _GLOBAL_HEADER = 7
-_BEACON = 9
+_BEACON, _WARM_START = 9, 3
 _PROBE_HEADER = 13
 _ANSWER_HEADER = 4
 _MOST_CANDIDATES = 1024
 _MOST_UPDATES = 100
+_STEPS = 1e-6, 10 * MAX_RANGE  # m; the least and the most in a warm start
 
 _MISSHAPEN = "sends messages of the wrong shape"
 _ABSURD = "sends values that are not finite, or absurdly large"
@@ -56,9 +59,9 @@ class WireError(ValueError):
 
 
 def encode_local(message: LocalMessage) -> bytes:
-    name, *header, anchor, dropped, reports, answers = message
+    name, *header, anchor, dropped, reports, answers, proposals = message
     counts = len(reports) // REPORT_COLUMNS, len(answers)
-    values = [VERSION, *header, *anchor, *dropped, *counts, *reports]
+    values = [2 if proposals else 1, *header, *anchor, *dropped, *counts, *reports, *proposals]
     for tag, answer in answers.items():
         values += tag, answer.stamp, answer.penalty, len(answer.proposals)
         values += answer.proposals.ravel().tolist()
@@ -68,10 +71,12 @@ def encode_local(message: LocalMessage) -> bytes:
 def decode_local(packed: Any) -> LocalMessage:
     """`packed` is a `Float64MultiArray`, raw or not."""
     name, values = _open(packed, _LOCAL_HEADER)
-    _, incarnation, sequence, session, seen, step, contested, x, y, z = values[:_DROPPED]
+    version, incarnation, sequence, session, seen, step, contested, x, y, z = values[:_DROPPED]
     report_count, answer_count = values[_COUNTS:_LOCAL_HEADER]
     end = _LOCAL_HEADER + _count(report_count) * REPORT_COLUMNS
     reports = list(values[_LOCAL_HEADER:end])
+    start, end = end, end + (version == 2) * int(report_count) * PROPOSAL_COLUMNS
+    proposals = values[start:end]
     answers, end = _decode_answers(values, end, answer_count) if answer_count else ({}, end)
     if end != len(values) or not _presentable(name):
         raise WireError(_MISSHAPEN)
@@ -92,12 +97,14 @@ def decode_local(packed: Any) -> LocalMessage:
         values[_DROPPED:_COUNTS],
         reports,
         answers,
+        proposals,
     )
 
 
 def encode_global(message: GlobalMessage) -> bytes:
     counts = len(message.beacons), len(message.probes), len(message.verdicts)
-    values: list[float] = [VERSION, *message[:3], *counts]
+    warm = any(len(beacon) >= _BEACON for beacon in message.beacons.values())
+    values: list[float] = [2 if warm else 1, *message[:3], *counts]
     for tag, beacon in message.beacons.items():
         values += tag, *beacon
     for tag, probe in message.probes.items():
@@ -105,6 +112,8 @@ def encode_global(message: GlobalMessage) -> bytes:
         schedule = dataclasses.astuple(probe.schedule) if probe.schedule else (0,) * 5
         values += tag, probe.search, probe.stage, probe.stamp, updates, probe.warm, 1 / probe.width
         values += *schedule, len(probe.candidates), *probe.candidates.ravel().tolist()
+        if warm:
+            values += (0.0, 0.0, 0.0) if probe.velocity is None else probe.velocity.tolist()
     for tag, keys in message.verdicts.items():
         values += tag, len(keys), *keys
     return pack_array("server", values)
@@ -113,16 +122,18 @@ def encode_global(message: GlobalMessage) -> bytes:
 def decode_global(packed: Any) -> GlobalMessage:
     """`packed` is a `Float64MultiArray`, raw or not."""
     _, values = _open(packed, _GLOBAL_HEADER)
-    _, session, number, step, beacon_count, probe_count, verdict_count = values[:_GLOBAL_HEADER]
+    version, session, number, step, beacon_count, probe_count, verdict_count = values[
+        :_GLOBAL_HEADER
+    ]
     end, beacons, probes, verdicts = _GLOBAL_HEADER, {}, {}, {}
     for _ in range(_count(beacon_count)):
-        beacon = _take(values, end, _BEACON)
+        beacon = _take(values, end, _BEACON + (version == 2) * _WARM_START)
+        if version == 2:
+            _check_warm_start(*beacon[_BEACON:])
         beacons[int(beacon[0])] = beacon[1:]
-        end += _BEACON
+        end += len(beacon)
     for _ in range(_count(probe_count)):
-        tag, probe = _decode_probe(values, end)
-        probes[tag] = probe
-        end += _PROBE_HEADER + probe.candidates.size
+        tag, probes[tag], end = _decode_probe(values, end, version)
     for _ in range(_count(verdict_count)):
         listed, count = _take(values, end, 2)
         verdicts[int(listed)] = _take(values, end + 2, _count(count, MAX_MESSAGE_VALUES))
@@ -154,7 +165,13 @@ def _decode_answers(values: Values, end: int, count: float) -> tuple[dict[int, A
     return answers, end
 
 
-def _decode_probe(values: Values, start: int) -> tuple[int, Probe]:
+def _check_warm_start(step: float, narrowness: float, updates: float) -> None:
+    if not (_STEPS[0] <= step <= _STEPS[1] and narrowness >= 0 and _count(updates, _MOST_UPDATES)):
+        raise WireError(_ABSURD)
+
+
+def _decode_probe(values: Values, start: int, version: float) -> tuple[int, Probe, int]:
+    """The tag, its probe, and where that ends."""
     tag, search, stage, stamp, updates, warm, narrowness, *constants, count = _take(
         values, start, _PROBE_HEADER
     )
@@ -164,10 +181,10 @@ def _decode_probe(values: Values, start: int) -> tuple[int, Probe]:
     except InputError as error:
         raise WireError(f"sends a schedule in which {error}") from None
     width = 1 / narrowness if narrowness > 0 else math.inf
-    probe = Probe(
-        int(search), int(stage), stamp, candidates, schedule, width, bool(warm), int(updates) or 1
-    )
-    return int(tag), probe
+    end = start + _PROBE_HEADER + candidates.size
+    moving = _take(values, end, 3 * (version == 2))
+    how = schedule, width, bool(warm), int(updates) or 1, np.array(moving) if any(moving) else None
+    return int(tag), Probe(int(search), int(stage), stamp, candidates, *how), end + len(moving)
 
 
 def _open(packed: Any, header: int) -> tuple[str, Values]:
@@ -182,8 +199,8 @@ def _open(packed: Any, header: int) -> tuple[str, Values]:
     # One pass finds NaN, infinities and huge values alike.
     if not math.hypot(*values) < _LARGEST:
         raise WireError(_ABSURD)
-    if values and values[0] != VERSION:
-        raise WireError(f"speaks protocol version {values[0]:g}, not {VERSION}: use one release")
+    if values and values[0] not in (1, 2):
+        raise WireError(f"speaks protocol version {values[0]:g}, not 1 or 2: use one release")
     if len(values) < header:
         raise WireError(_MISSHAPEN)
     return name, values

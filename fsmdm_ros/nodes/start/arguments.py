@@ -41,6 +41,13 @@ def _switched_on(parameters: Parameters, name: str) -> Parameters:
     return parameters | {name: dataclasses.replace(parameters[name], default=True)}
 
 
+def _drawn_or_given(parameters: Parameters) -> Parameters:
+    """The simulation's `profile`, whose default `make_plan` picks."""
+    profile = parameters["profile"]
+    meaning = f"{profile.help} (unset: fsmdm on drawn anchors, robust on given ones)"
+    return parameters | {"profile": dataclasses.replace(profile, default=None, help=meaning)}
+
+
 _FILES = _some(FileSettings, "config", "anchors")
 _SITE = _FILES | _of(TagSettings, FrameSettings)
 _SERVER = _of(EstimatorSettings, ProtocolSettings, ServerSettings)
@@ -52,7 +59,7 @@ ARGUMENTS: dict[str, dict[str, Parameters]] = {
         "site": _SITE,
         "simulation": _of(DurationSettings, SceneSettings, RadioSettings),
         "body": _some(BodySettings, "tag_positions", "body_tags"),
-        "server": _switched_on(_SERVER, "publish_tf"),
+        "server": _drawn_or_given(_switched_on(_SERVER, "publish_tf")),
         "view": _switched_on(_VIEW, "rviz"),
         "processes": _of(HostSettings),
     },

@@ -32,8 +32,9 @@ def describe(command: str) -> LaunchDescription:
 def _start(context: Any, command: str) -> list[Any]:
     names, configured = parameters_of(command), context.launch_configurations
     plan = make_plan(command, {name: configured[name] for name in names if configured[name]})
+    actions = [LogInfo(msg=plan.headline)] if plan.headline else []
     # `ros2 launch` takes any argument, so a misspelt one would do nothing, silently.
-    actions = [
+    actions += [
         LogInfo(msg=f"{typed} is not an argument of this file: did you mean {similar[0]}?")
         for typed in (word.partition(":=")[0] for word in context.argv if ":=" in word)
         if typed not in names and (similar := difflib.get_close_matches(typed, names, cutoff=0.8))

@@ -15,6 +15,7 @@ from fsmdm_ros.core.cadence import SLACK
 from fsmdm_ros.core.errors import InputError, naming
 from fsmdm_ros.core.ids import IdIndex, topic_token
 from fsmdm_ros.core.parameters import Settings
+from fsmdm_ros.core.profiles import describe_profile
 from fsmdm_ros.core.records import Anchors
 from fsmdm_ros.core.settings import EstimatorSettings, ProtocolSettings
 from fsmdm_ros.drivers.presets import DriverSettings
@@ -51,11 +52,14 @@ class Plan:
     anchors: Anchors | None
     frame: str
     rviz: bool
+    headline: str  # the log's first line; empty on a host with no server
 
 
 def make_plan(command: str, given: Values) -> Plan:
     """Plan `sim`, `run`, `sensor`, `server` or `replay`, or raise `InputError`."""
     values = resolve(command, given)
+    if command == "sim" and values["profile"] is None:  # its own anchors are the paper's experiment
+        values["profile"] = "robust" if values["anchors"] else "fsmdm"
     host, files = HostSettings.pick(values), FileSettings.pick(values)
     for output in filter(None, (values.get("output"), values.get("picture"))):
         check_output(output, (files.config, files.anchors, files.recording, files.truth))
@@ -75,7 +79,9 @@ def make_plan(command: str, given: Values) -> Plan:
     else:
         groups = [("fsmdm", others + sensors)]
     processes = [ProcessSpec(name, nodes, host) for name, nodes in groups]
-    return Plan(processes, anchors, FrameSettings.pick(values).frame, values.get("rviz", False))
+    headline = "" if command == "sensor" else describe_profile(values["profile"])
+    frame = FrameSettings.pick(values).frame
+    return Plan(processes, anchors, frame, values.get("rviz", False), headline)
 
 
 def _hurried(protocol: ProtocolSettings, speed: float) -> dict[str, float]:

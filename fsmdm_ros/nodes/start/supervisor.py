@@ -24,6 +24,8 @@ _log = logging.getLogger(__name__)
 
 
 def run_plan(plan: Plan, ros_args: Sequence[str] = ()) -> None:
+    if plan.headline:
+        print(plan.headline, file=sys.stderr, flush=True)
     first, *others = plan.processes
     children: list[subprocess.Popen[bytes]] = []
     orders: dict[subprocess.Popen[bytes], Path] = {}

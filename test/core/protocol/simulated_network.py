@@ -262,7 +262,7 @@ class Site:
         assert fix.valid and np.linalg.eigvalsh(fix.covariance).min() > -1e-12
         assert fix.time - watch.stamps.get((era, tag), 0.0) > 1e-6, "a repeated or older stamp"
         watch.stamps[era, tag] = fix.time
-        if self._settings[0].profile == "robust":  # the paper's 1,000 rounds take what they take
+        if self._settings[0].profile != "paper":  # the paper's 1,000 rounds take what they take
             period = min(host.every for host in self.hosts) / self.simulation.scene.rate
             fresh = max(2 * FRESH * max(self.speed, 1), period)
             assert abs(self._measured - time) <= fresh, "a stale pose"

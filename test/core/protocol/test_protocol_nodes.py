@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
+from equation_8 import consensus_by_stamp
 from generated_messages import load
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
 from live_graph import spin_until, to_track
@@ -40,7 +41,9 @@ _namespaces = (f"protocol_{number}" for number in itertools.count())
 
 
 class Lab:
-    def __init__(self, places=None, anchors=ANCHORS, executor="auto", sim_time=False, **server):
+    def __init__(
+        self, places=None, anchors=ANCHORS, executor="auto", sim_time=False, period=PERIOD, **server
+    ):
         self.places, self.anchors = places or {"": PLACE}, anchors
         self.excess = [0.0] * len(anchors)  # by which each radio reads long; None is silence
         self.stamp = time.time
@@ -54,7 +57,7 @@ class Lab:
             for tag in self.places
             for row in range(len(anchors))
         }
-        self.node.create_timer(PERIOD, self._measure)
+        self.node.create_timer(period, self._measure)
         self.server = ServerNode("server", self._shared | server, namespace=self.namespace)
         sensors = [self._sensor(row) for row in range(len(anchors))]
         self._nodes = [self.node, self.server, *sensors]
@@ -150,7 +153,7 @@ def test_diagnostics_follow_the_tag_and_name_faulty_sensors(open_lab):
     lab = open_lab()
     lab.excess[2] = 4.0
     rogue = lab.node.create_publisher(Float64MultiArray, wire.LOCAL_TOPIC, 1)
-    junk = {"nan": [1.0, math.nan], "short": [1.0], "newer": [2.0] * 30}
+    junk = {"nan": [1.0, math.nan], "short": [1.0], "newer": [3.0] * 30}
 
     def send_junk():
         rogue.publish(Float64MultiArray())
@@ -165,7 +168,7 @@ def test_diagnostics_follow_the_tag_and_name_faulty_sensors(open_lab):
     for name, why in [
         ("nan", "finite"),
         ("short", "shape"),
-        ("newer", "version 2"),
+        ("newer", "version 3"),
         ("(no id)", "shape"),
     ]:
         assert why in statuses[f"anchor {name}"].message
@@ -181,6 +184,33 @@ def test_diagnostics_follow_the_tag_and_name_faulty_sensors(open_lab):
     assert level == DiagnosticStatus.ERROR and values["reason"] == health.NO_RANGES
     lab.excess = [0.0] * len(ANCHORS)
     assert lab.more_poses(3).positions[-1] == pytest.approx(PLACE, abs=0.05)
+
+
+def test_a_burst_every_two_seconds_gives_a_pose_each_and_no_warning(open_lab):
+    lab = open_lab(period=2.0, profile="fsmdm")
+    lab.more_poses(1)
+    lab.status("tag", "tracking")
+    later = lab.more_poses(2)
+    assert np.diff(later.times) == pytest.approx(2.0, abs=0.5)
+    assert abs(later.positions - PLACE).max() < 0.05
+    statuses = [each for report in lab._reports for each in report.status]
+    assert {each.message for each in statuses} == {"ok", "tracking", health.IN_USE}
+
+
+def test_each_fsmdm_pose_is_equation_8_of_the_messages_on_the_topic(open_lab):
+    lab = open_lab(profile="fsmdm", period=0.1, deadline=1.0)
+    local = lab.listen(Float64MultiArray, wire.LOCAL_TOPIC, best_effort(5000))
+    lab.excess[2] = 4.0
+    rng = np.random.default_rng(0)
+    lab.node.create_timer(0.1, lambda: lab.places.update({"": PLACE + rng.normal(0, 0.1, 3)}))
+    lab.more_poses(3)
+    track = lab.more_poses(15)
+    lab.more_poses(2)  # by which the last of those messages has come here too
+    rounds = consensus_by_stamp(map(wire.decode_local, local))
+    for stamp, position in zip(track.times, track.positions, strict=True):
+        candidates = np.vstack(rounds[min(rounds, key=lambda each: abs(each - stamp))])
+        assert np.linalg.norm(candidates - position, axis=1).min() < 1e-9
+    assert abs(track.positions - PLACE).max() < 0.5
 
 
 def test_the_reset_service_starts_a_search(open_lab):

@@ -11,9 +11,10 @@ from fsmdm_ros.core.limits import MAX_ANCHORS
 from fsmdm_ros.core.local import follow
 from fsmdm_ros.core.protocol import health
 from fsmdm_ros.core.protocol.messages import ON_SPHERE, Answer, key
+from fsmdm_ros.core.protocol.replies import local_estimate
 from fsmdm_ros.core.protocol.roster import Roster
 from fsmdm_ros.core.protocol.rounds import ProbeRound
-from fsmdm_ros.core.protocol.sensor import Sensor, local_estimate
+from fsmdm_ros.core.protocol.sensor import Sensor
 from fsmdm_ros.core.protocol.server import UNLISTED_TAG
 from fsmdm_ros.core.settings import EstimatorSettings
 from fsmdm_ros.sim.radio import RadioSettings
@@ -96,7 +97,7 @@ def test_a_sensor_reports_what_the_offline_tools_compute():
     beacon = Beacon(0.25, *rng.normal(0, 3, (2, 3)), 6.0)
     row = (beacon.stamp, *beacon.position, *beacon.velocity, beacon.reach)
     reports = np.array(
-        [local_estimate(row, *each) for each in zip(anchors, stamps, ranges, strict=True)]
+        [local_estimate(row, *each)[0] for each in zip(anchors, stamps, ranges, strict=True)]
     )
     estimates, reached = follow(beacon, anchors, stamps, ranges)
     assert reports[:, 1:] == pytest.approx(estimates, abs=1e-9)

@@ -1,6 +1,7 @@
 """The consensus topics' layout: pinned, lossless, the same as rclpy's, and safe to parse."""
 
 import contextlib
+import dataclasses
 import math
 import struct
 from pathlib import Path
@@ -21,10 +22,10 @@ from fsmdm_ros.core.exchange import Probe
 from fsmdm_ros.core.limits import MAX_ANCHORS, MAX_MESSAGE_VALUES, MAX_TAGS
 from fsmdm_ros.core.protocol.messages import Answer, GlobalMessage, LocalMessage, key
 from fsmdm_ros.core.search.waves import CANDIDATES
+from fsmdm_ros.core.settings import EstimatorSettings
 from fsmdm_ros.nodes.plumbing import cdr, wire
 from fsmdm_ros.nodes.plumbing.base import to_point, to_stamp
 
-SAMPLES = Path(__file__).with_name("version_1")
 TAG = 3904355908  # key("a")
 LOCAL = LocalMessage(
     "DW-1A2B",
@@ -50,6 +51,11 @@ GLOBAL = GlobalMessage(
     probes={TAG: PROBE},
     verdicts={1: (TAG, -5.0)},
 )
+WARM_LOCAL = LOCAL._replace(proposals=(0.5, 4.25, 5.25, 6.25))
+WARM_GLOBAL = GLOBAL._replace(
+    beacons={1: (*GLOBAL.beacons[1], 0.25, 4, 3)},
+    probes={TAG: dataclasses.replace(PROBE, velocity=np.array([4.0, 5.0, 6.0]))},
+)
 
 numbers = st.floats(-1e8, 1e8)
 stamps = st.floats(0, 2**31 - 1)
@@ -67,6 +73,7 @@ local_messages = st.builds(
     st.tuples(*[counters] * len(LOCAL.dropped)),
     st.lists(reports, max_size=3).map(lambda rows: [value for row in rows for value in row]),
     st.dictionaries(counters, answers, max_size=3),
+    st.just(()),
 )
 widths = st.sampled_from([0.25, 8.0, math.inf])
 probes = st.builds(Probe, counters, counters, stamps, points) | st.builds(
@@ -104,13 +111,15 @@ def values_of(message):
 @pytest.mark.parametrize(
     ("name", "message", "encode", "decode"),
     [
-        ("local", LOCAL, wire.encode_local, wire.decode_local),
-        ("global", GLOBAL, wire.encode_global, wire.decode_global),
+        ("version_1/local", LOCAL, wire.encode_local, wire.decode_local),
+        ("version_1/global", GLOBAL, wire.encode_global, wire.decode_global),
+        ("version_2/local", WARM_LOCAL, wire.encode_local, wire.decode_local),
+        ("version_2/global", WARM_GLOBAL, wire.encode_global, wire.decode_global),
     ],
 )
-def test_version_1_stays_as_it_was_released(name, message, encode, decode):
+def test_each_version_stays_as_it_was_released(name, message, encode, decode):
     """If this fails, the layout has changed: restore it, or raise `wire.VERSION`."""
-    lines = (SAMPLES / f"{name}.txt").read_text().splitlines()
+    lines = (Path(__file__).parent / f"{name}.txt").read_text().splitlines()
     label, *values = (word for line in lines for word in line.partition("#")[0].split())
     stored = Float64MultiArray(data=[float(value) for value in values])
     stored.layout.dim.append(MultiArrayDimension(label=label, size=len(values), stride=len(values)))
@@ -174,7 +183,7 @@ def test_a_big_endian_host_is_understood():
 @pytest.mark.parametrize(
     ("row", "value", "complaint"),
     [
-        (0, 2.0, "protocol version 2"),
+        (0, 3.0, "protocol version 3"),
         (-1, math.nan, "not finite"),
         (-1, -math.inf, "not finite"),
         (-1, 1e300, "absurdly large"),
@@ -207,6 +216,8 @@ def test_every_truncation_is_refused():
     for decode, packed in [
         (wire.decode_local, wire.encode_local(LOCAL)),
         (wire.decode_global, wire.encode_global(GLOBAL)),
+        (wire.decode_local, wire.encode_local(WARM_LOCAL)),
+        (wire.decode_global, wire.encode_global(WARM_GLOBAL)),
     ]:
         for length in range(len(packed)):
             with pytest.raises(wire.WireError):
@@ -228,9 +239,10 @@ def test_the_largest_site_fits_the_size_limit_and_more_is_refused():
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("seed", range(3))
-def test_whatever_one_sensor_sends_the_server_goes_on(seed):
-    site, rng = Site(seed, anchors=12), np.random.default_rng(seed)
+@pytest.mark.parametrize(("seed", "profile"), [*enumerate(["robust"] * 3 + ["fsmdm"] * 2)])
+def test_whatever_one_sensor_sends_the_server_goes_on(seed, profile):
+    site = Site(seed, anchors=12, estimator=EstimatorSettings(profile))
+    rng = np.random.default_rng(seed)
     oddities = [0, -1, 1, 2, 0.5, 1e-300, 1e8, 2e9, 1e14, -1e14, 1e300, math.nan]
 
     def mutate(message):
@@ -247,9 +259,9 @@ def test_whatever_one_sensor_sends_the_server_goes_on(seed):
         assert window.rate > 6 and window.worst < 1
 
 
-@given(st.integers(0, 30), st.floats())
-def test_whatever_a_server_sends_the_only_error_is_a_wire_error(row, value):
-    values = list(cdr.unpack_array(wire.encode_global(GLOBAL))[1])
+@given(st.sampled_from([GLOBAL, WARM_GLOBAL]), st.integers(0, 35), st.floats())
+def test_whatever_a_server_sends_the_only_error_is_a_wire_error(message, row, value):
+    values = list(cdr.unpack_array(wire.encode_global(message))[1])
     values[row] = value
     with contextlib.suppress(wire.WireError):
         beacons = wire.decode_global(cdr.pack_array("server", values)).beacons
