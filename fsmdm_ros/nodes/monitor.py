@@ -37,12 +37,14 @@ class MonitorNode(BaseNode):
         if self._settings.status:
             self.every(1.0 if self._on_terminal else 5.0, self._print_status)
         if self._settings.picture:
-            self._watcher.follow_sensors(anchors is None)
+            self._learns_anchors = anchors is None
+            self._watcher.follow_sensors(True)  # until the first pose, for the cold start
             self.every(0.1, self._note_verdicts)
 
     def _note_verdicts(self) -> None:
         """The picture shows the first tag's."""
         tag, history = next(iter(self._watcher.histories.items()))
+        self._watcher.follow_sensors(self._learns_anchors or not self._verdicts)
         for stamp in history.estimate.track(last=1).times.tolist():
             if self._verdicts and stamp < self._verdicts[-1][0]:  # a bag has looped
                 self._verdicts.clear()
@@ -86,7 +88,8 @@ class MonitorNode(BaseNode):
         elif self._settings.picture:
             from fsmdm_ros.reports.picture import draw_run  # Matplotlib is as big as all the nodes
 
-            draw_run(self._settings.picture, summary, self._watcher.anchors, tracks, self._verdicts)
+            anchors, cold_start = self._watcher.anchors, self._watcher.cold_start.rounds
+            draw_run(self._settings.picture, summary, anchors, tracks, self._verdicts, cold_start)
             print(f"wrote {self._settings.picture}", flush=True)
 
 

@@ -1,4 +1,4 @@
-"""The visualizer node: markers and paths for RViz, made only while something subscribes."""
+"""The visualizer node: markers and paths for RViz, drawn only while something subscribes."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -18,6 +18,8 @@ from fsmdm_ros.nodes.view.watching import Watcher
 
 _PERIOD = 0.1  # s between two frames
 _FRAMES_A_PATH = 5
+_FRAMES_A_ROUND, _SHOWINGS = 4, 3  # of a cold start
+_EARLY = 300  # frames, within which the first fix is expected
 _POSES = 2000  # kept over all tags
 TRAIL_POINTS = 200  # drawn of each trail; messages are slow to build in Python
 
@@ -40,12 +42,18 @@ class VisualizerNode(BaseNode):
             for tag in self._watcher.histories
         }
         self._points = max(TRAIL_POINTS // len(self._paths), 10)
+        self._frames = self._replayed = 0
+        self._replaying = self._watcher.cold_start.rounds
+        self._watcher.follow_sensors(True)
         self.every(_PERIOD, self._publish_markers)
         self.every(_PERIOD * _FRAMES_A_PATH, self._publish_paths)
 
     def _publish_markers(self) -> None:
         watched = self._markers.get_subscription_count() > 0
-        self._watcher.follow_sensors(watched)
+        # The first cold start is over before RViz has opened, so it is overheard in any case.
+        self._frames += 1
+        starting = self._frames < _EARLY and not any(map(self._watcher.has_fix, self._paths))
+        self._watcher.follow_sensors(watched or starting)
         if not watched:
             return
         canvas = markers.Canvas(self._frame, self._watcher.anchors)
@@ -54,10 +62,22 @@ class VisualizerNode(BaseNode):
         overall: dict[str, bool] = {}
         for tag in self._watcher.histories:
             overall |= {name: ok or overall.get(name, False) for name, ok in verdicts[tag].items()}
-            canvas.local_estimates(self._watcher.local_estimates(tag), verdicts[tag])
+            estimates = self._watcher.local_estimates(tag)
+            canvas.local_estimates(estimates, verdicts[tag], self._watcher.weights(tag))
             self._draw_tag(canvas, tag)
         canvas.anchors(overall)
+        self._replay_cold_start(canvas)
         self._markers.publish(MarkerArray(markers=canvas.markers))
+
+    def _replay_cold_start(self, canvas: markers.Canvas) -> None:
+        """It lasts a frame or two in real time, so it is shown again slowly, a few times over."""
+        rounds = self._watcher.cold_start.rounds
+        if rounds is not self._replaying:
+            self._replaying, self._replayed = rounds, 0
+        showings, frame = divmod(self._replayed, _FRAMES_A_ROUND * (len(rounds) + 1))
+        if rounds and showings < _SHOWINGS:
+            canvas.cold_start(rounds, min(frame // _FRAMES_A_ROUND + 1, len(rounds)))
+            self._replayed += 1
 
     def _draw_tag(self, canvas: markers.Canvas, tag: str) -> None:
         history = self._watcher.histories[tag]

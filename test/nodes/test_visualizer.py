@@ -9,10 +9,16 @@ from nav_msgs.msg import Path
 from transforms3d.quaternions import quat2mat
 from visualization_msgs.msg import MarkerArray
 
+from fsmdm_ros.core.protocol.messages import key
+from fsmdm_ros.core.protocol.sensor import Sensor
+from fsmdm_ros.core.protocol.server import Server
+from fsmdm_ros.core.settings import EstimatorSettings, ProtocolSettings
 from fsmdm_ros.nodes.start.plan import make_plan
 from fsmdm_ros.nodes.start.rviz import rviz_command
 from fsmdm_ros.nodes.view import markers
+from fsmdm_ros.nodes.view.cold_start import ColdStartRecorder
 from fsmdm_ros.nodes.visualizer import TRAIL_POINTS
+from fsmdm_ros.sim.stream import Simulation
 
 
 def xyz(point):
@@ -39,11 +45,43 @@ def test_markers_show_the_sensors_agreeing_and_the_blocked_ones_in_red(ros):
     local = drawn["local_estimates"]
     far = [np.linalg.norm(xyz(point) - position) > 0.6 for point in local.points]
     assert far == [colour.r > colour.g for colour in local.colors] and len(far) == 21
+    opacities = [colour.a for colour in drawn["rays"].colors[::2]]
+    assert far == [each < 0.31 for each in opacities] and np.median(opacities) > 0.7
     for name in ("estimate", "truth", "covariance"):
         assert xyz(drawn[name].pose.position) == pytest.approx(position, abs=0.5)
     assert float(drawn["status"].text.split()[1]) < 0.5
     for trail in (drawn["estimate_trail"].points, drawn["truth_trail"].points, paths[-1].poses):
         assert TRAIL_POINTS / 2 <= len(trail) <= TRAIL_POINTS
+
+    # The cold start was over long before anything subscribed, and is shown from its first round.
+    captions = [each.text for one in frames for each in one.markers if "caption" in each.ns]
+    assert "round 1 of" in captions[0] and "round 1 of" not in captions[-1]
+    assert len(drawn["cold_start_proposals"].points) > 10
+
+
+def test_the_recorded_cold_start_is_that_of_the_candidate_that_won():
+    simulation, recorder = Simulation(), ColdStartRecorder(key(""))
+    server = Server(EstimatorSettings("fsmdm"), ProtocolSettings(), session=1)
+    anchors, epoch = simulation.anchors, simulation.sample(0)
+    sensors = [
+        Sensor(*each, incarnation=1) for each in zip(anchors.ids, anchors.positions, strict=True)
+    ]
+    for sensor, distance in zip(sensors, epoch.ranges[0], strict=True):
+        server.on_local(sensor.on_range("", 1.0, distance, 0.0), 0.0)
+    output = server.tick(1.0)
+    while not output.fixes:
+        recorder.on_global(output.broadcast)
+        for reply in [sensor.on_global(output.broadcast, 1.0) for sensor in sensors]:
+            recorder.on_local(reply)
+            output = server.on_local(reply, 1.0) or output
+    assert not recorder.rounds
+    recorder.on_global(output.broadcast)
+
+    first, last = (np.array([*recorder.rounds[row][1].values()]) for row in (0, -1))
+    assert last.mean(axis=0) == pytest.approx(output.fixes[0][1].position)
+    assert np.ptp(last, axis=0).max() < 0.1 * np.ptp(first, axis=0).max()
+    pulls = np.linalg.norm(last - recorder.rounds[-1][0], axis=1)
+    assert np.median(pulls[~epoch.inliers[0]]) < 0.05 * np.median(pulls[epoch.inliers[0]])
 
 
 @pytest.mark.parametrize("seed", range(4))

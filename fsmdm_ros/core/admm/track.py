@@ -15,7 +15,7 @@ from fsmdm_ros.core.records import Array
 
 _SETTLED = 0.5  # of the noise's variance; a lag that adds less to the residuals may stay
 _MOMENTUM = 0.8
-_YOUNG = 5  # fixes for which w does not count as settled, since it has no velocity yet
+_YOUNG = 15  # fixes for which w does not count as settled, while it learns its velocity
 _QUANTILE, _SPREAD = 0.3, 2.0  # the scale is this multiple of that quantile of the residuals
 
 

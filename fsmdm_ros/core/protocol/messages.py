@@ -25,6 +25,11 @@ def key(name: str) -> int:
     return zlib.crc32(name.encode()) + 1
 
 
+def has_warm_start(beacon: Sequence[float]) -> bool:
+    """Whether one of a `GlobalMessage`'s beacons ends with the values of a `WarmStart`."""
+    return len(beacon) > 8
+
+
 class Answer(NamedTuple):
     """One sensor's answer to one probe."""
 

@@ -25,6 +25,7 @@ from fsmdm_ros.core.protocol.messages import (
     Answer,
     GlobalMessage,
     LocalMessage,
+    has_warm_start,
 )
 from fsmdm_ros.core.records import Array
 from fsmdm_ros.nodes.plumbing.cdr import pack_array, unpack_array
@@ -103,7 +104,7 @@ def decode_local(packed: Any) -> LocalMessage:
 
 def encode_global(message: GlobalMessage) -> bytes:
     counts = len(message.beacons), len(message.probes), len(message.verdicts)
-    warm = any(len(beacon) >= _BEACON for beacon in message.beacons.values())
+    warm = any(map(has_warm_start, message.beacons.values()))
     values: list[float] = [2 if warm else 1, *message[:3], *counts]
     for tag, beacon in message.beacons.items():
         values += tag, *beacon

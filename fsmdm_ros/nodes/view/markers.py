@@ -11,16 +11,19 @@ from visualization_msgs.msg import Marker
 
 from fsmdm_ros.core.records import Array
 from fsmdm_ros.nodes.plumbing.base import to_point
+from fsmdm_ros.nodes.view.cold_start import Round
 
 INLIER = ColorRGBA(r=0.3, g=0.8, b=0.45, a=1.0)
 OUTLIER = ColorRGBA(r=1.0, g=0.25, b=0.2, a=1.0)
 SILENT = ColorRGBA(r=0.5, g=0.5, b=0.5, a=1.0)
 ESTIMATE = ColorRGBA(r=0.25, g=0.6, b=1.0, a=1.0)
 TRUTH = ColorRGBA(r=1.0, g=0.85, b=0.3, a=0.6)
+COLD_START = ColorRGBA(r=1.0, g=0.55, b=0.95, a=1.0)
 _TEXT = ColorRGBA(r=0.95, g=0.95, b=0.95, a=1.0)
 _UNCERTAINTY = ColorRGBA(r=0.7, g=0.5, b=1.0, a=0.35)
 _BY_VERDICT = {True: INLIER, False: OUTLIER, None: SILENT}
 
+_FAINTEST = 0.3  # the opacity of a ray that has no pull
 _LIFETIME = Duration(sec=1)  # what is no longer sent fades by itself
 _CHI2_95 = 7.815  # three degrees of freedom
 
@@ -41,14 +44,40 @@ class Canvas:
         for name, position in self._anchors.items():
             self.text("labels", position, name)
 
-    def local_estimates(self, estimates: Mapping[str, Array], verdicts: Mapping[str, bool]) -> None:
-        """A ray from each anchor to its sensor's estimate. Those that agree meet at w."""
+    def local_estimates(
+        self,
+        estimates: Mapping[str, Array],
+        verdicts: Mapping[str, bool],
+        weights: Mapping[str, float],
+    ) -> None:
+        """A ray from each anchor to its sensor's estimate. Those that agree meet at w.
+
+        A ray fades as its sensor's weight falls, and with it the sensor's pull on w.
+        """
         names = [name for name in estimates if name in self._anchors]
         colours = [_BY_VERDICT[verdicts.get(name)] for name in names]
         points = [estimates[name] for name in names]
         self._list("local_estimates", Marker.SPHERE_LIST, 0.4, points, colours)
         ends = [end for name in names for end in (self._anchors[name], estimates[name])]
-        self._list("rays", Marker.LINE_LIST, 0.06, ends, [each for each in colours for _ in "ab"])
+        faded = [
+            _faded(colour, weights.get(name, 1.0))
+            for name, colour in zip(names, colours, strict=True)
+        ]
+        self._list("rays", Marker.LINE_LIST, 0.06, ends, [each for each in faded for _ in "ab"])
+
+    def cold_start(self, rounds: Sequence[Round], shown: int) -> None:
+        """The first `shown` rounds of a cold start: w's path, and a spoke to each proposal."""
+        position, proposals = rounds[shown - 1]
+        path = np.array([start for start, _ in rounds[:shown]])
+        self.trail("cold_start", path, COLD_START, 0.5)
+        points = list(proposals.values())
+        self._list("cold_start_proposals", Marker.SPHERE_LIST, 0.35, points, [], COLD_START)
+        spokes = [end for point in points for end in (position, point)]
+        self._list("cold_start_pulls", Marker.LINE_LIST, 0.06, spokes, [], COLD_START)
+        site = np.array([rounds[0][0], *self._anchors.values()])
+        overhead = np.append(site.mean(axis=0)[:2], site[:, 2].max() + 4 * self._unit)
+        caption = f"the cold start, slowed down: round {shown} of {len(rounds)}"
+        self.text("cold_start_caption", overhead, caption, COLD_START)
 
     def trail(self, name: str, positions: Array, colour: ColorRGBA, size: float) -> None:
         if len(positions):
@@ -64,10 +93,10 @@ class Canvas:
         w, x, y, z = mat2quat(axes * np.linalg.det(axes)).tolist()  # a rotation, not a mirror
         marker.pose.orientation = Quaternion(x=x, y=y, z=z, w=w)
 
-    def text(self, name: str, position: Array, text: str) -> None:
+    def text(self, name: str, position: Array, text: str, colour: ColorRGBA = _TEXT) -> None:
         above = position + np.array([0, 0, 1.8 * self._unit])
         # x is the width of a space, z the height of a letter.
-        self._add(name, Marker.TEXT_VIEW_FACING, above, [0.5, 0, 1.4], _TEXT).text = text
+        self._add(name, Marker.TEXT_VIEW_FACING, above, [0.5, 0, 1.4], colour).text = text
 
     def _list(
         self,
@@ -92,3 +121,7 @@ class Canvas:
         marker.pose.position, marker.scale = to_point(position), Vector3(x=x, y=y, z=z)
         self.markers.append(marker)
         return marker
+
+
+def _faded(colour: ColorRGBA, weight: float) -> ColorRGBA:
+    return ColorRGBA(r=colour.r, g=colour.g, b=colour.b, a=_FAINTEST + (1 - _FAINTEST) * weight)

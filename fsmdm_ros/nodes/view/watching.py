@@ -1,8 +1,8 @@
 """What the visualizer and the monitor know of a run, all of it from its topics."""
 
+import math
 import time
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -11,14 +11,22 @@ import numpy as np
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
 from std_msgs.msg import Float64MultiArray
 
+from fsmdm_ros.core.admm.warm import loss_weight
 from fsmdm_ros.core.cadence import Pulse
 from fsmdm_ros.core.ids import tag_topic
 from fsmdm_ros.core.limits import MAX_ANCHORS
-from fsmdm_ros.core.protocol.messages import NO_ESTIMATE, REPORT_COLUMNS, key
+from fsmdm_ros.core.protocol.messages import (
+    NO_ESTIMATE,
+    REPORT_COLUMNS,
+    GlobalMessage,
+    has_warm_start,
+    key,
+)
 from fsmdm_ros.core.records import Anchors, Array
 from fsmdm_ros.nodes.plumbing import wire
 from fsmdm_ros.nodes.plumbing.base import BaseNode, best_effort, position_covariance, to_seconds
 from fsmdm_ros.nodes.plumbing.settings import TagSettings
+from fsmdm_ros.nodes.view.cold_start import ColdStartRecorder
 from fsmdm_ros.nodes.view.history import History
 
 _QUEUE = 100
@@ -35,8 +43,10 @@ class Watcher:
         self._tags = {key(tag): tag for tag in tags}
         self._poses: dict[str, PoseWithCovarianceStamped] = {}
         self._estimates: dict[str, dict[str, Array]] = {tag: {} for tag in tags}
+        self._reports_estimates = dict.fromkeys(tags, False)
         self._fixes = {tag: Pulse() for tag in tags}
         self._ranges: dict[tuple[str, str], Pulse] = defaultdict(Pulse)  # by tag and anchor
+        self.cold_start = ColdStartRecorder(key(tags[0]))  # the first tag stands for all
         self._broadcast: bytes | None = None
         self._sensors: Any = None
 
@@ -46,7 +56,7 @@ class Watcher:
             node.subscribe(PoseWithCovarianceStamped, poses, partial(self._on_pose, tag), queue)
             node.subscribe(PoseStamped, truths, partial(self._on_truth, tag), queue)
         node.subscribe(
-            Float64MultiArray, wire.GLOBAL_TOPIC, self._on_global, best_effort(1), raw=True
+            Float64MultiArray, wire.GLOBAL_TOPIC, self._on_global, best_effort(_QUEUE), raw=True
         )
 
     def follow_sensors(self, wanted: bool) -> None:
@@ -66,9 +76,7 @@ class Watcher:
     def verdicts(self) -> dict[str, dict[str, bool]]:
         """By tag and anchor, whether the current fix agrees with its range; silent ones are out."""
         names = {key(name): name for name in self.anchors}
-        signed: Mapping[int, Sequence[float]] = {}
-        with suppress(wire.WireError):  # the sensors report it
-            signed = wire.decode_global(self._broadcast).verdicts if self._broadcast else {}
+        signed = news.verdicts if (news := self._news()) else {}
         return {
             tag: {
                 names.get(int(abs(each)), f"#{abs(each):.0f}"): each > 0
@@ -82,8 +90,22 @@ class Watcher:
         now, estimates = time.monotonic(), self._estimates[tag].items()
         return {name: point for name, point in estimates if now < self._ranges[tag, name].expiry}
 
+    def weights(self, tag: str) -> dict[str, float]:
+        """By which each sensor scales its loss, under the `fsmdm` profile: 0 has no pull left."""
+        beacon = news.beacons.get(key(tag)) if (news := self._news()) else None
+        if beacon is None or not has_warm_start(beacon):
+            return {}
+        position, narrowness = beacon[1:4], beacon[9]
+        estimates = self.local_estimates(tag).items()
+        return {name: loss_weight(math.dist(at, position), narrowness) for name, at in estimates}
+
     def has_fix(self, tag: str) -> bool:
         return time.monotonic() < self._fixes[tag].expiry
+
+    def _news(self) -> GlobalMessage | None:
+        with suppress(wire.WireError):  # the sensors report it
+            return wire.decode_global(self._broadcast) if self._broadcast else None
+        return None
 
     def _on_pose(self, tag: str, message: PoseWithCovarianceStamped) -> None:
         self._poses[tag] = message
@@ -96,7 +118,9 @@ class Watcher:
         self.histories[tag].truth.add(to_seconds(message.header.stamp), at.x, at.y, at.z)
 
     def _on_global(self, packed: bytes) -> None:
-        self._broadcast = packed  # decoded only when asked for
+        self._broadcast = packed  # decoded only when needed
+        if self._sensors is not None and (news := self._news()):
+            self.cold_start.on_global(news)
 
     def _on_local(self, packed: bytes) -> None:
         try:
@@ -106,10 +130,16 @@ class Watcher:
         if message.sender not in self.anchors and len(self.anchors) >= MAX_ANCHORS:
             return
         self.anchors[message.sender] = np.array(message.anchor)
-        # During a search there is an estimate for each candidate; the first is shown.
-        points = {number: answer.proposals[0] for number, answer in message.answers.items()}
+        self.cold_start.on_local(message)
+        # While a tag is sought there is an estimate for each candidate; the first is shown.
+        points = {
+            number: answer.proposals[0]
+            for number, answer in message.answers.items()
+            if number in self._tags and not self._reports_estimates[self._tags[number]]
+        }
         for row in np.reshape(message.reports, (-1, REPORT_COLUMNS)):
             if (tag := self._tags.get(int(row[0]))) is not None:
+                self._reports_estimates[tag] = row[2] != NO_ESTIMATE
                 self._ranges[tag, message.sender].beat(time.monotonic())
             if row[2] != NO_ESTIMATE:
                 points[int(row[0])] = row[3:]
