@@ -17,15 +17,16 @@ from fsmdm_ros.nodes.plumbing.base import BaseNode, best_effort, reliable
 from fsmdm_ros.nodes.plumbing.cdr import pack_array
 
 LOCAL, GLOBAL = "consensus/local", "consensus/global"
+_REPORT, _BEACON = {"robust": 6, "fsmdm": 10}, {"robust": 9, "fsmdm": 12}  # values a tag
 
 
 class EchoSensor(BaseNode):
     """Reports once it has a range of every tag. One that is out of range does not listen."""
 
-    def __init__(self, anchor: str, tags: Sequence[str], in_range: bool, **options: Any) -> None:
+    def __init__(self, anchor: str, tags: Sequence[str], in_range: bool, profile: str, **options: Any) -> None:
         super().__init__(f"sensor_{anchor}", **options)
         self._tags, self._count = len(tags), 0
-        self._report = pack_array(anchor, [0.0] * (19 + 6 * len(tags)))
+        self._report = pack_array(anchor, [0.0] * (19 + _REPORT[profile] * len(tags)))
         self._publisher = self.create_publisher(Float64MultiArray, LOCAL, best_effort())
         for tag in tags:
             self.create_subscription(
@@ -43,7 +44,7 @@ class EchoSensor(BaseNode):
 
 
 class EchoServer(BaseNode):
-    def __init__(self, sensors: int, tags: Sequence[str], **options: Any) -> None:
+    def __init__(self, sensors: int, tags: Sequence[str], profile: str, **options: Any) -> None:
         super().__init__("server", **options)
         self._sensors, self._count = sensors, 0
         self._outputs = [
@@ -57,7 +58,7 @@ class EchoServer(BaseNode):
                 (PoseWithCovarianceStamped, "pose_with_covariance"),
             )
         ]
-        beacon = pack_array("server", [0.0] * (7 + (11 + sensors) * len(tags)))
+        beacon = pack_array("server", [0.0] * (7 + (_BEACON[profile] + 2 + sensors) * len(tags)))
         self._outputs.append(
             (self.create_publisher(Float64MultiArray, GLOBAL, best_effort()), beacon)
         )

@@ -14,7 +14,8 @@ from fsmdm_ros.core.records import SINGLE_TAG
 
 @dataclass(frozen=True)
 class Setup:
-    system: str  # fsmdm, echo or ping-pong
+    system: str  # product, echo or ping-pong
+    profile: str = "robust"  # the echo takes its messages' sizes from this too
     isolated: bool = False
     executor: str = "auto"
     anchors: int = 21

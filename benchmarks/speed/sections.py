@@ -20,7 +20,7 @@ from fsmdm_ros.cli.main import main as fsmdm
 from fsmdm_ros.files.anchors import write_anchors
 from fsmdm_ros.sim.stream import Simulation, to_recording
 
-FSMDM = Setup("fsmdm")
+PRODUCT = Setup("product")
 _TURNS = 5
 _WARM_UP = 20  # fixes after each pause, which the server takes for an outage
 
@@ -38,7 +38,7 @@ Rows = Iterator[Row]
 
 
 def shared(executor: str = "auto") -> Rows:
-    with rigs(_trio(replace(FSMDM, executor=executor))) as running:
+    with rigs(_trio(replace(PRODUCT, executor=executor))) as running:
         rates = _round_rates(running, 200 if executor == "auto" else 50)
         yield from _rounds_and_latency(running, rates)
         if executor == "auto":
@@ -59,17 +59,17 @@ def basic() -> Rows:
 
 
 def isolated() -> Rows:
-    with rigs(_trio(replace(FSMDM, isolated=True))) as running:
+    with rigs(_trio(replace(PRODUCT, isolated=True))) as running:
         yield from _rounds_and_latency(running, _round_rates(running, 60))
 
 
 def scale() -> Rows:
     cases = {
-        "10 tags against 1": (replace(FSMDM, tags=10), 3),
-        "210 anchors against 21, all in range": (replace(FSMDM, anchors=210, in_range=210), 12),
-        "210 anchors, 21 of them in range": (replace(FSMDM, anchors=210), 2),
+        "10 tags against 1": (replace(PRODUCT, tags=10), 3),
+        "210 anchors against 21, all in range": (replace(PRODUCT, anchors=210, in_range=210), 12),
+        "210 anchors, 21 of them in range": (replace(PRODUCT, anchors=210), 2),
     }
-    setups = [FSMDM, *(setup for setup, _ in cases.values())]
+    setups = [PRODUCT, *(setup for setup, _ in cases.values())]
     with rigs([*setups, *(replace(setup, system="echo") for setup in setups)]) as running:
         running[3].ask("paced", 50, 10)  # for the sensors out of range to stop listening
         slices = _take_turns(running, "paced", 15, 10)
@@ -94,7 +94,7 @@ def scale() -> Rows:
             rig.ask("flat_out", _WARM_UP)
             sizes = rig.ask("traffic", fixes)
             counts = len(sizes[LOCAL]) + len(sizes[GLOBAL])
-            sent, received = sum(sizes[LOCAL]) / fixes / FSMDM.anchors, sum(sizes[GLOBAL]) / fixes
+            sent, received = sum(sizes[LOCAL]) / fixes / PRODUCT.anchors, sum(sizes[GLOBAL]) / fixes
             name = "1 tag" if rig is running[0] else "10 tags"
             yield Row(
                 f"Bytes a fix per sensor, {name}", f"{sent:.0f} out, {received:.0f} in", "", ""
@@ -113,7 +113,7 @@ def scale() -> Rows:
 
 
 def memory() -> Rows:
-    with rigs([replace(FSMDM, system="echo")]) as (echo,):
+    with rigs([replace(PRODUCT, system="echo")]) as (echo,):
         echo.ask("paced", 50, 10)
         theirs = psutil.Process(echo.process.pid).memory_full_info().pss / 1e6
     command = [sys.executable, "-m", "fsmdm_ros", "sim", "--no-rviz"]
@@ -163,7 +163,7 @@ SECTIONS: dict[str, Callable[[], Rows]] = {
 
 
 def _trio(setup: Setup) -> list[Setup]:
-    return [replace(setup, system=system) for system in ("fsmdm", "echo", "ping-pong")]
+    return [replace(setup, system=system) for system in ("product", "echo", "ping-pong")]
 
 
 def _take_turns(

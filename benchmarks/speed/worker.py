@@ -74,7 +74,7 @@ def make_sensor(setup: Setup, row: int) -> BaseNode:
     if setup.system == "ping-pong":
         return echo.PongSensor(name, **options)
     if setup.system == "echo":
-        return echo.EchoSensor(name, setup.tag_ids, row < setup.in_range, **options)
+        return echo.EchoSensor(name, setup.tag_ids, row < setup.in_range, setup.profile, **options)
     from fsmdm_ros.nodes.sensor import SensorNode  # not at the top: it is no part of the echo
 
     x, y, z = draw_anchors(SceneSettings(anchor_count=setup.anchors)).positions[row].tolist()
@@ -87,10 +87,10 @@ def make_server_side(setup: Setup) -> list[Any]:
     if setup.system == "ping-pong":
         return [echo.PingServer(setup.anchors, namespace=_NAMESPACE)]
     if setup.system == "echo":
-        return [Radios(setup), echo.EchoServer(setup.in_range, setup.tag_ids, namespace=_NAMESPACE)]
+        return [Radios(setup), echo.EchoServer(setup.in_range, setup.tag_ids, setup.profile, namespace=_NAMESPACE)]
     from fsmdm_ros.nodes.server import ServerNode
 
-    values = {"tags": list(filter(None, setup.tag_ids))}
+    values = {"tags": list(filter(None, setup.tag_ids)), "profile": setup.profile}
     return [Radios(setup), ServerNode("server", values, namespace=_NAMESPACE)]
 
 

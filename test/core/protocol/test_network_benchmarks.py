@@ -31,7 +31,7 @@ def test_the_deployment_guides_commands_start_one_server_and_every_sensor_once(
 
 
 def test_the_echo_sends_messages_of_the_products_sizes():
-    with rigs([Setup(system, tags=2) for system in ("fsmdm", "echo")]) as running:
+    with rigs([Setup(system, tags=2) for system in ("product", "echo")]) as running:
         traffic = [rig.ask("traffic", 10) for rig in running]
     for topic in (LOCAL, GLOBAL):
         ours, theirs = (max(sizes[topic], key=sizes[topic].count) for sizes in traffic)
