@@ -46,7 +46,8 @@ def main() -> int:
             rows = _run(name, site)
             all_hold &= all(row.holds for row in rows)
             cells = [(row.fault, row.measured, "yes" if row.holds else "**no**") for row in rows]
-            text = table(("Fault", "Measured", "Holds"), cells)
+            columns = 2 if name == "fsmdm" else 3
+            text = table(("Fault", "Measured", "Holds")[:columns], [row[:columns] for row in cells])
             page = replace_block(args.page.read_text(encoding="utf-8"), name, text)
             args.page.write_text(page, encoding="utf-8")
     return 0 if all_hold else 1

@@ -38,6 +38,7 @@ class Deployment:
         self.groups = {host: self._guide[host][1][-1].split(",") for host in "abc"}
         self.processes: dict[str, subprocess.Popen[bytes]] = {}
         self.deaths: list[str] = []  # processes that ended though nobody killed them
+        self.server_options: list[str] = []  # beyond the guide's
         self.log = folder / "log"
         write_anchors(folder / "anchors.csv", observer.simulation.anchors)
 
@@ -60,7 +61,9 @@ class Deployment:
         """Run the guide's command for `host`, or the same for `only` other anchors."""
         _, *words = self._guide[host][1]
         words = [*words[:-1], ",".join(only)] if only else words
-        self.spawn(name or host, host, "-m", "fsmdm_ros", *words)
+        self.spawn(
+            name or host, host, "-m", "fsmdm_ros", *words, *self.server_options * (host == "server")
+        )
 
     def kill(self, *names: str) -> None:
         for name in names:

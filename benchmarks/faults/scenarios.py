@@ -203,8 +203,28 @@ def clocks(site: Deployment) -> Rows:
         yield Row(fault, f'longest gap {gap:.2f} s; "{text}"', gap <= 2 and text == expected)
 
 
+def fsmdm(site: Deployment) -> Rows:
+    """The loss and the liars again, with the server on that profile."""
+    site.stop("server")
+    site.server_options = ["--profile", "fsmdm"]
+    site.settle()
+    clean = site.observer.watch(15)
+    yield Row("None", _quality(clean), clean.rate >= 9)
+    with _bad_network(site):
+        lossy = site.observer.watch(30)
+        dropped, passed = hosts.frames()
+        text = f"{_quality(lossy)}; {dropped} of {dropped + passed} frames to the server dropped"
+        yield Row("20% loss each way, with jitter", text, lossy.rate >= 8 and lossy.rmse <= 0.1)
+        found, used = _restart(site, "server")
+        yield Row("The server restarts under that loss", _recovery(found, used), used < math.inf)
+    site.settle()
+    yield from liars(site)
+    site.stop("server")
+    site.server_options = []
+
+
 SCENARIOS: dict[str, Callable[[Deployment], Rows]] = {
-    each.__name__: each for each in (loss, slow, restarts, silence, liars, twins, clocks)
+    each.__name__: each for each in (loss, slow, restarts, silence, liars, twins, clocks, fsmdm)
 }
 
 

@@ -22,7 +22,9 @@ def main() -> None:
     args = parser.parse_args()
     for name in args.only:
         rows = [(*row[:-1], _MET[row.met]) for row in SECTIONS[name]()]
-        text = table(("Measure", "FSMDM", "Echo", "Result", "Target", "Met"), rows)
+        columns = 6 if any(row[4] for row in rows) else 4
+        header = "Measure", "The nodes", "Echo", "Result", "Target", "Met"
+        text = table(header[:columns], [row[:columns] for row in rows])
         print(f"\n## {name}\n\n{text}", flush=True)
         page = replace_block(args.page.read_text(encoding="utf-8"), name, text)
         args.page.write_text(replace_block(page, "machine", _machine()), encoding="utf-8")

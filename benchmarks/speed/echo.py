@@ -23,7 +23,9 @@ _REPORT, _BEACON = {"robust": 6, "fsmdm": 10}, {"robust": 9, "fsmdm": 12}  # val
 class EchoSensor(BaseNode):
     """Reports once it has a range of every tag. One that is out of range does not listen."""
 
-    def __init__(self, anchor: str, tags: Sequence[str], in_range: bool, profile: str, **options: Any) -> None:
+    def __init__(
+        self, anchor: str, tags: Sequence[str], in_range: bool, profile: str, **options: Any
+    ) -> None:
         super().__init__(f"sensor_{anchor}", **options)
         self._tags, self._count = len(tags), 0
         self._report = pack_array(anchor, [0.0] * (19 + _REPORT[profile] * len(tags)))

@@ -54,6 +54,19 @@ def shared(executor: str = "auto") -> Rows:
             )
 
 
+def fsmdm_profile() -> Rows:
+    """A fix counts as one round, though a few take more."""
+    layouts = {
+        "One process": (PRODUCT, 200),
+        "One process, with the executor that Humble has": (replace(PRODUCT, executor="basic"), 50),
+        "A process for each sensor": (replace(PRODUCT, isolated=True), 60),
+    }
+    for name, (setup, count) in layouts.items():
+        with rigs(_trio(replace(setup, profile="fsmdm"))[:2]) as running:
+            ours, echo = _round_rates(running, count)
+        yield Row(name, f"{ours:.0f}", f"{echo:.0f}", f"{ours / echo:.2f} of the echo's")
+
+
 def basic() -> Rows:
     return shared("basic")
 
@@ -158,7 +171,7 @@ def locate() -> Rows:
 
 
 SECTIONS: dict[str, Callable[[], Rows]] = {
-    each.__name__: each for each in (shared, isolated, basic, scale, memory, locate)
+    each.__name__: each for each in (shared, isolated, basic, fsmdm_profile, scale, memory, locate)
 }
 
 

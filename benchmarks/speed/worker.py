@@ -87,7 +87,10 @@ def make_server_side(setup: Setup) -> list[Any]:
     if setup.system == "ping-pong":
         return [echo.PingServer(setup.anchors, namespace=_NAMESPACE)]
     if setup.system == "echo":
-        return [Radios(setup), echo.EchoServer(setup.in_range, setup.tag_ids, setup.profile, namespace=_NAMESPACE)]
+        return [
+            Radios(setup),
+            echo.EchoServer(setup.in_range, setup.tag_ids, setup.profile, namespace=_NAMESPACE),
+        ]
     from fsmdm_ros.nodes.server import ServerNode
 
     values = {"tags": list(filter(None, setup.tag_ids)), "profile": setup.profile}

@@ -39,6 +39,7 @@ class Reports(NamedTuple):
     estimates: Array  # (n, 3) local estimates
     reached: Array  # (n,) whether the estimate is on the sensor's sphere, or only towards it
     proposals: "Array | None" = None  # (n, 4) for a warm start: the penalty, then q - zeta / sigma
+    beacon: Beacon | None = None  # for a warm start: the one that most of them answer
 
 
 @dataclass(frozen=True, eq=False)

@@ -49,7 +49,7 @@ class LocalSolver:
         if beacon.warm_start:
             starts = beacon.position + (stamps - beacon.stamp)[:, None] * beacon.velocity
             proposals = warm_proposals(starts, anchors, ranges, *beacon.warm_start)
-        return Reports(sensors, stamps, *follow(beacon, anchors, stamps, ranges), proposals)
+        return Reports(sensors, stamps, *follow(beacon, anchors, stamps, ranges), proposals, beacon)
 
     def forget_search(self) -> None:
         self._search = -1

@@ -14,6 +14,8 @@ from fsmdm_ros.core.records import Array
 TYPICAL_SPEED = 1.5  # m/s, assumed of a tag whose velocity is not known yet
 _RECENT = 0.55  # s for which a range can be carried along the velocity, on a site of any rate
 _STEADY_GAIN, _TURNING_GAIN = 0.16, 0.7  # the second is added in full if all steps are the same
+_LEAD = 3.0  # mean steps by which w then runs ahead as well, or that gain would make it ring
+_CATCH_UP = 2.0  # s; the longest time over which a step is spread
 _MEMORY = 0.25  # the weight of one period's step in the means that show this
 
 
@@ -28,7 +30,7 @@ class Consensus:
     ) -> None:
         self._anchors, self._rules, self._staleness = anchors, rules, staleness
         self._needed = anchors_needed(rules.settings.height)
-        self.born = self.stamp = stamp
+        self._born = self.stamp = stamp
         self.position = self.prediction = position
         self.velocity = np.zeros(3)
         self.epochs = 0  # rounds of reports so far
@@ -38,6 +40,7 @@ class Consensus:
         self._stamps, self._epochs = np.full((2, len(anchors)), -np.inf)
         self._travel = np.zeros((0, 3))  # of the tag since each recent range
         self.elapsed = 0.0  # s since the fix before
+        self._delay = 0.0  # s by which the beacon that was answered is behind the fix before
         self._mean_step, self._mean_square = np.zeros(3), 0.0
 
     def advance(self, reports: Reports, scale: float, period: float) -> None:
@@ -46,6 +49,7 @@ class Consensus:
         self.epochs += 1
         self._proposals[sensors], self._estimates[sensors] = reports.proposals, reports.estimates
         self._stamps[sensors], self._epochs[sensors] = reports.stamps, self.epochs
+        self._delay = max(self.stamp - reports.beacon.stamp, 0.0) if reports.beacon else 0.0
         self.elapsed, self.stamp = stamp - self.stamp, stamp
         self.prediction = self.position + self.elapsed * self.velocity
 
@@ -59,6 +63,9 @@ class Consensus:
         if self._needed <= len(sensors) < len(table):
             new = self._epochs[self.recent] == self.epochs
             table, travel = table[new], travel[new]
+        # On a slow network the proposals start from an older prediction, and so does the step.
+        if self._delay and len(table) == len(sensors) and (beacon := reports.beacon):
+            self.prediction = beacon.position + (stamp - beacon.stamp) * beacon.velocity
         proposals, penalties = table[:, 1:] + travel, table[:, 0]
         self.position = self._rules.consensus(self.prediction, proposals, penalties, scale)
 
@@ -76,23 +83,29 @@ class Consensus:
 
     def learn_velocity(self, noise: float, period: float, supported: float) -> None:
         """`supported` is the stamp at which w was last known to be on the tag."""
-        additions = self._rules.additions
-        if not additions.extrapolation:
+        if not self._rules.additions.extrapolation:
             return
-        step = self.position - self.prediction
+        step, interval = self.position - self.prediction, max(self.elapsed, period)
+        # Late beacons make several interleaved chains of fixes, which share this one velocity.
+        chains = 1 + self._delay / interval
         if (astray := self.stamp - supported) > self.elapsed:
             # w is catching up, and its step makes good the error of all that time.
-            self.velocity = self.velocity + step / max(astray, period)
-            return
-        share = _MEMORY * min(self.elapsed / period, 1.0)
+            gain = min(interval * chains / min(astray, _CATCH_UP), 1.0)
+        else:
+            turning = self._turning(step, min(self.elapsed / period, 1.0))
+            self.position = self.position + _LEAD * turning * self._mean_step
+            # A young velocity is the mean of the steps so far, shrunk where noise drowns them.
+            age = max((self.stamp - self._born) / period, 1.0)
+            young = 1 / (age + (noise / (TYPICAL_SPEED * period)) ** 2)
+            gain = max(_STEADY_GAIN + _TURNING_GAIN * turning, young)
+        self.velocity = self.velocity + gain / (interval * chains**2) * step
+
+    def _turning(self, step: Array, periods: float) -> float:
+        """Near 0 while w's steps are noise, and 1 if they are all the same."""
+        share = _MEMORY * periods * self._rules.additions.adaptive_gain
         self._mean_step += share * (step - self._mean_step)
         self._mean_square += share * (float(step @ step) - self._mean_square)
-        persistence = float(self._mean_step @ self._mean_step) / (self._mean_square or 1.0)
-        gain = _STEADY_GAIN + additions.adaptive_gain * _TURNING_GAIN * persistence**2
-        # A young velocity is the mean of the steps so far, shrunk where noise drowns them.
-        age = max((self.stamp - self.born) / period, 1.0)
-        gain = max(gain, 1 / (age + (noise / (TYPICAL_SPEED * period)) ** 2))
-        self.velocity = self.velocity + gain / max(self.elapsed, period) * step
+        return (float(self._mean_step @ self._mean_step) / (self._mean_square or 1.0)) ** 2
 
     def reflect(self, layout: Layout) -> None:
         """Start the next round from w's mirror image, and stop w from crossing again."""

@@ -1,5 +1,7 @@
 """A tag that the `fsmdm` profile follows: the rounds of each fix, and the verdict on its w."""
 
+import math
+
 import numpy as np
 
 from fsmdm_ros.core.admm.agreement import GATE, NOISIEST, Agreement
@@ -14,9 +16,9 @@ from fsmdm_ros.core.limits import MAX_RANGE
 from fsmdm_ros.core.records import Array
 
 _SETTLED = 0.5  # of the noise's variance; a lag that adds less to the residuals may stay
-_MOMENTUM = 0.8
+_MOMENTUM = 0.8  # the share of its last step by which w is extrapolated between rounds
 _YOUNG = 15  # fixes for which w does not count as settled, while it learns its velocity
-_QUANTILE, _SPREAD = 0.3, 2.0  # the scale is this multiple of that quantile of the residuals
+_QUANTILE = 0.3  # of the residuals, which sets the scale; low, since most may be outliers
 
 
 class Track:
@@ -56,7 +58,10 @@ class Track:
     def advance(self, reports: Reports, period: float) -> None:
         self._reported, self._period = reports.sensors, period
         self.consensus.advance(reports, self._scale, period)
-        self._assess(rescale=self._rules.additions.adaptive_scale)
+        self._residuals, self._directions = self.consensus.residuals()
+        if self._rules.additions.adaptive_scale:
+            self._rescale()
+        self._agreement = self._assess()
 
     def refine(self, number: int, rounds: int) -> Rounds[None]:
         """Further rounds on the recent ranges, until w has settled."""
@@ -67,7 +72,8 @@ class Track:
         for _ in range(rounds):
             answers = yield from descent.round(self._scale)
             w.refine(descent.points[0], answers)
-            self._assess(rescale=False)
+            self._residuals, self._directions = w.residuals()
+            self._agreement = self._assess()
             if self.settled:
                 return
 
@@ -86,13 +92,15 @@ class Track:
             w.reflect(self.start.region.layout)
         return holds
 
-    def _assess(self, *, rescale: bool) -> None:
-        self._residuals, self._directions = self.consensus.residuals()
-        sizes, least = abs(self._residuals), self._rules.settings.range_noise
-        if rescale:
-            # A low quantile, since most ranges may be outliers. One round can only double it.
-            rank = min(max(int(_QUANTILE * len(sizes)), self._needed - 2), len(sizes) - 1)
-            typical = _SPREAD * sorted(sizes.tolist())[rank]
-            self._scale = min(max(typical, least, self._scale / 2), 2 * self._scale, MAX_RANGE)
-        near = sizes <= GATE * max(self.support.noise, min(self._scale, NOISIEST * least))
-        self._agreement = Agreement.of(self._residuals, self._directions, near, self._free)
+    def _rescale(self) -> None:
+        """Widen the loss while w is on the move, though one fix can only double its width."""
+        sizes, w = sorted(abs(self._residuals).tolist()), self.consensus
+        rank = min(max(int(_QUANTILE * len(sizes)), self._needed - 2), len(sizes) - 1)
+        wanted = sizes[rank] + 2 * math.dist(w.position.tolist(), w.prediction.tolist())
+        least = max(self._rules.settings.range_noise, self._scale / 2)
+        self._scale = min(max(wanted, least), 2 * self._scale, MAX_RANGE)
+
+    def _assess(self) -> Agreement:
+        widest = NOISIEST * self._rules.settings.range_noise
+        near = abs(self._residuals) <= GATE * max(self.support.noise, min(self._scale, widest))
+        return Agreement.of(self._residuals, self._directions, near, self._free)

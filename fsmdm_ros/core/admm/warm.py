@@ -42,12 +42,13 @@ def first_proposal(residual: float, step: float, narrowness: float) -> tuple[flo
     Returns the penalty, and how far out along that line the proposal lies from the start.
     """
     most = step * loss_weight(residual, narrowness)
-    return _FIRST_PENALTY / step, FIRST_GAIN * min(max(residual, -most), most)
+    move = residual if abs(residual) <= most else math.copysign(most, residual)
+    return _FIRST_PENALTY / step, _FIRST_GAIN * move
 
 
 # x moves by the clipped residual. g and q then meet halfway between x and w, but for the gap that
 # the smoothed l1 tie leaves open, and zeta / sigma adds 1 / sqrt(2) of q's move.
 _UNIT = scaled_schedule(1.0)
 _GAP = 1 / (1 + 2 * _UNIT.coupling / (_UNIT.consensus_smoothing * _UNIT.consensus_penalty))
-FIRST_GAIN = (1 - _GAP) / 2 * (1 + math.sqrt(1 / 2))
+_FIRST_GAIN = (1 - _GAP) / 2 * (1 + math.sqrt(1 / 2))
 _FIRST_PENALTY = _UNIT.consensus_penalty * math.sqrt(2)

@@ -15,22 +15,20 @@ class Federation:
     def __init__(
         self, anchors: Array, settings: EstimatorSettings, mechanisms: Mechanisms = EVERY_MECHANISM
     ) -> None:
-        self._sensors = LocalSolver(anchors)
+        self.sensors = LocalSolver(anchors)
         self.estimator = make_estimator(anchors, settings, mechanisms)
 
     def step(self, sensors: Array, stamps: Array, ranges: Array) -> Fix:
         """Take one or more valid, calibrated ranges, and run every round that they call for."""
         estimator = self.estimator
-        self._sensors.measure(sensors, stamps, ranges)
+        self.sensors.measure(sensors, stamps, ranges)
         if beacon := estimator.beacon:
-            estimator.absorb(self._sensors.report(beacon, sensors, stamps, ranges))
+            estimator.absorb(self.sensors.report(beacon, sensors, stamps, ranges))
         else:
             estimator.notice(sensors, stamps)
         estimator.review()
         while estimator.probe:
-            estimator.advance(
-                self._sensors.answer(estimator.probe, period=estimator.cadence.period)
-            )
+            estimator.advance(self.sensors.answer(estimator.probe, period=estimator.cadence.period))
         return estimator.fix()
 
 

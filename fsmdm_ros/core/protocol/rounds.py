@@ -14,7 +14,7 @@ _REGULAR = 3  # a sensor is waited for if it was on time in one of this many rou
 _SHELF_LIFE = 0.25  # s that a straggler's report waits for a round to join
 _EXCUSED = 2  # deadlines missed in a row, after which a sensor is no longer waited for
 _ALIVE = 1.0  # s since its last answer, within which a sensor is slow and not gone
-_NONE = (0.0,) * PROPOSAL_COLUMNS
+_NO_PROPOSAL = (0.0,) * PROPOSAL_COLUMNS
 
 
 class ReportRound:
@@ -30,7 +30,9 @@ class ReportRound:
         self.deadline = math.inf
         self.stamps: dict[int, float] = {}  # by sensor, of the news that it brought
         self._waiting: set[int] = set()
-        self._values: list[float] = []
+        self._origins: list[int] = []
+        self._reports: list[float] = []
+        self._proposals: list[float] = []
 
     @property
     def complete(self) -> bool:
@@ -38,11 +40,10 @@ class ReportRound:
 
     def add(self, sensor: int, seen: int, message: LocalMessage, now: float, *, news: bool) -> None:
         """`seen` is the newest round that the sensor had heard. A straggler brings no `news`."""
-        reports, proposals, values = message.reports, message.proposals, self._values
-        for row in range(len(reports) // REPORT_COLUMNS):
-            values += sensor, seen
-            values += reports[row * REPORT_COLUMNS : (row + 1) * REPORT_COLUMNS]
-            values += proposals[row * PROPOSAL_COLUMNS : (row + 1) * PROPOSAL_COLUMNS] or _NONE
+        reports, count = message.reports, len(message.reports) // REPORT_COLUMNS
+        self._origins += (sensor, seen) * count
+        self._reports += reports
+        self._proposals += message.proposals or _NO_PROPOSAL * count
         if news:
             if not self.stamps:
                 self._began, self.deadline = now, now + self._patience
@@ -59,10 +60,12 @@ class ReportRound:
 
         Each of those is followed by its proposal.
         """
-        table = np.array(self._values, float).reshape(-1, 2 + REPORT_COLUMNS + PROPOSAL_COLUMNS)
+        origins = np.array(self._origins, int).reshape(-1, 2)
+        reports = np.array(self._reports, float).reshape(-1, REPORT_COLUMNS)
+        proposals = np.array(self._proposals, float).reshape(-1, PROPOSAL_COLUMNS)
         self._past.append(set(self.stamps))
         self._open()
-        return table[:, 0].astype(int), table[:, 1], table[:, 2:]
+        return origins[:, 0], origins[:, 1], np.concatenate([reports, proposals], axis=1)
 
 
 @dataclass(eq=False)

@@ -208,7 +208,7 @@ class Server:
         beacons, verdicts = {}, {}
         for number, tag in self.tags.items():
             estimator = tag.estimator
-            if beacon := estimator.beacon:
+            if beacon := tag.announce(self.round):
                 moving = *beacon.position.tolist(), *beacon.velocity.tolist()
                 beacons[number] = beacon.stamp, *moving, beacon.reach, *(beacon.warm_start or ())
             if now - tag.fixed < tag.arrivals.lifetime:

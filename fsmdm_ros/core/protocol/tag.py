@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from fsmdm_ros.core.cadence import SLACK, Cadence
-from fsmdm_ros.core.exchange import Answers, Reports
+from fsmdm_ros.core.exchange import Answers, Beacon, Reports
 from fsmdm_ros.core.profiles import make_estimator
 from fsmdm_ros.core.protocol.messages import NO_ESTIMATE, ON_SPHERE, REPORT_COLUMNS
 from fsmdm_ros.core.protocol.roster import MISFIT, Roster
@@ -16,6 +16,7 @@ from fsmdm_ros.core.settings import EstimatorSettings, ProtocolSettings
 FRESH = 0.5  # s; a search that took longer than this and a ranging period publishes nothing
 _RETRIES = 15  # of a probe that too few answer, before its search is given up
 _BEACONS = 20  # a report to a beacon older than this many is too far from the track to use
+_ANNOUNCED = 100  # beacons that are kept, with their rounds
 _ABSURD = 1e13  # for a position or a variance; NaN counts as past it
 _RESOLUTION = 1.5e-6  # s; stamps are published in whole microseconds
 
@@ -27,6 +28,9 @@ class Tag:
         self.name, self._roster = name, roster
         self.estimator = make_estimator(roster.positions, settings, protocol=protocol)
         self._beacon_rounds = collections.deque([1], maxlen=_BEACONS)
+        self._announced: collections.deque[tuple[int, Beacon]] = collections.deque(
+            maxlen=_ANNOUNCED
+        )
         self._locks = self._retries = 0
         self.fix: Fix | None = None  # the last one published
         self.published = -math.inf  # its stamp, which no other pose may repeat
@@ -58,8 +62,21 @@ class Tag:
             return
         table = table if len(used) == len(sensors) else table[usable]
         points, proposals = table[:, 3:REPORT_COLUMNS], table[:, REPORT_COLUMNS:]
-        estimator.absorb(Reports(used, table[:, 1], points, table[:, 2] == ON_SPHERE, proposals))
+        answered = self._answered(seen[usable]) if beacon.warm_start else None
+        reached = table[:, 2] == ON_SPHERE
+        estimator.absorb(Reports(used, table[:, 1], points, reached, proposals, answered))
         self._absorbed = used
+
+    def announce(self, number: int) -> Beacon | None:
+        """The beacon for the broadcast of this round."""
+        if (beacon := self.estimator.beacon) and beacon.warm_start:
+            self._announced.append((number, beacon))
+        return beacon
+
+    def _answered(self, seen: Array) -> Beacon | None:
+        """On a slow network, that is not the newest beacon."""
+        typical = sorted(seen.tolist())[len(seen) // 2]
+        return next((each for then, each in reversed(self._announced) if then <= typical), None)
 
     def review(self, next_round: int) -> None:
         estimator, used, self._absorbed = self.estimator, self._absorbed, None

@@ -40,8 +40,9 @@ def test_loss_and_jitter_cost_few_poses_and_little_accuracy():
     assert window.rate >= 9 and window.rmse <= 0.1 and not site.named()
 
 
-def test_a_round_trip_longer_than_the_ranging_period_still_gives_poses():
-    window = tracking(10, delay=0.06, jitter=0.02).run(3)
+@pytest.mark.parametrize("seed", [0, 2])
+def test_a_round_trip_longer_than_the_ranging_period_does_not_make_it_swing(seed):
+    window = tracking(10, seed=seed, delay=0.06, jitter=0.02).run(3)
     assert window.rate >= 9 and window.rmse < 0.2
 
 
