@@ -18,7 +18,8 @@ from fsmdm_ros.core.records import Array
 from fsmdm_ros.core.settings import EstimatorSettings, ProtocolSettings
 from fsmdm_ros.core.verdict import SEARCHING, UNANSWERED, UNSUPPORTED, Verdict
 
-_ROUNDS = 3, 30  # the most for one fix, unless `rounds` is given: at 10 Hz or more, at 1 Hz or less
+_ROUNDS = 3  # the most for one fix, unless `rounds` is given or the site is slow
+_ROUND_RATE = 30  # the most a second, which a slower site may spend on fewer fixes
 _RETRY = 0.09  # s between two cold starts for a lost tag
 _DOUBT = 0.15  # s without support, after which it counts as lost
 _AUDITS = 0.5, 16.0  # s between two cold starts that check a contested track: at first, at last
@@ -26,6 +27,8 @@ _HURRY = 10  # fixes that make do with one round, after further ones were too sl
 
 
 class FsmdmEstimator(Estimator):
+    """Its probes are either a fix's further rounds or a cold start, never both at once."""
+
     def __init__(
         self,
         anchors: Array,
@@ -71,7 +74,7 @@ class FsmdmEstimator(Estimator):
             self._track, self._doubt = None, self._doubt or SEARCHING
             return
         track.advance(reports, min(self.cadence.period, LONGEST_PERIOD))
-        affordable = min(max(round(_ROUNDS[1] * track.consensus.elapsed), _ROUNDS[0]), _ROUNDS[1])
+        affordable = max(round(_ROUND_RATE * min(track.consensus.elapsed, 1.0)), _ROUNDS)
         further = (self._settings.rounds or affordable) - 1
         self._hurried -= 1
         if further and not track.settled and self._hurried < 0 and self.probe is None:
@@ -82,8 +85,7 @@ class FsmdmEstimator(Estimator):
             self._judge(track)
 
     def review(self) -> None:
-        if self._track is None or self._track.consensus.stamp != self.stamp:
-            self.fresh = self.cadence.current()
+        self.fresh = self.cadence.current()
         if len(self.fresh) < self.needed:
             self.reason = TOO_FEW
             return
@@ -113,9 +115,8 @@ class FsmdmEstimator(Estimator):
             self._doubt = self._doubt and COLLINEAR
             return
         subject = self._searches + 1, self.stamp, self._anchors, sensors
-        self._begin(
-            ColdStart(*subject, Region(layout, self._settings), self._hint, self._rules).run()
-        )
+        region = Region(layout, self._settings)
+        self._begin(ColdStart(*subject, region, self._hint, self._rules).run())
 
     def _conclude(self, outcome: Start | None) -> None:
         track = self._track
@@ -151,9 +152,7 @@ class FsmdmEstimator(Estimator):
             self._track.consensus.velocity = travel / (start.stamp - last.start.stamp)
 
     def _estimate(self) -> tuple[float, Array, Array]:
+        if self._track:
+            return self._track.place
         verdict = self._verdict
-        return (
-            self._track.place
-            if self._track
-            else (verdict.stamp, verdict.position, verdict.covariance)
-        )
+        return verdict.stamp, verdict.position, verdict.covariance

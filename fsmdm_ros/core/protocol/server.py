@@ -180,7 +180,7 @@ class Server:
                 # It takes a majority, or the quickest few could be the faulty ones.
                 answers = self._probes.gather(number, len(tag.estimator.searchers) // 2 + 1)
                 tag.take_answers(answers, latest, self.round + 1, now)
-                if not tag.estimator.probe:
+                if not tag.estimator.probe or tag.estimator.probe.search != probe.search:
                     changed.append(tag)
         self._ask(now)
         return self._fixes(changed, now)

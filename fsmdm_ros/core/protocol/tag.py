@@ -1,7 +1,7 @@
 """One tag at the server: which reports and answers reach its estimator, and which fixes leave."""
 
-import collections
 import math
+from collections import deque
 
 import numpy as np
 
@@ -27,10 +27,8 @@ class Tag:
     ) -> None:
         self.name, self._roster = name, roster
         self.estimator = make_estimator(roster.positions, settings, protocol=protocol)
-        self._beacon_rounds = collections.deque([1], maxlen=_BEACONS)
-        self._announced: collections.deque[tuple[int, Beacon]] = collections.deque(
-            maxlen=_ANNOUNCED
-        )
+        self._beacon_rounds = deque([1], maxlen=_BEACONS)
+        self._announced: deque[tuple[int, Beacon]] = deque(maxlen=_ANNOUNCED)
         self._locks = self._retries = 0
         self.fix: Fix | None = None  # the last one published
         self.published = -math.inf  # its stamp, which no other pose may repeat
@@ -50,10 +48,9 @@ class Tag:
         if (beacon := estimator.beacon) is None:
             usable = seen > 0
         else:
-            answered = (
-                table[:, REPORT_COLUMNS] > 0 if beacon.warm_start else table[:, 2] != NO_ESTIMATE
-            )
-            usable = answered & (seen >= self._beacon_rounds[0])
+            usable = (table[:, 2] != NO_ESTIMATE) & (seen >= self._beacon_rounds[0])
+            if beacon.warm_start:
+                usable &= table[:, REPORT_COLUMNS] > 0  # a proposal's penalty
         used = sensors[usable]
         if len(used):
             self._roster.used[used] = self.used = now
@@ -102,9 +99,8 @@ class Tag:
         if answers and len(answers.sensors) >= estimator.needed:
             self._retries = 0
             estimator.advance(answers)
-            if not (
-                estimator.probe or estimator.reason or estimator.beacon
-            ):  # `paper` has no track
+            # `paper` has no track, and so no reports to grade.
+            if not (estimator.probe or estimator.reason or estimator.beacon):
                 self._roster.grade(answers.sensors, estimator.inliers[answers.sensors])
         elif self._retries < _RETRIES:
             self._retries += 1
