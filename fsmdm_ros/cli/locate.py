@@ -103,12 +103,14 @@ def _summary(result: LogResult, log: RangeLog) -> list[str]:
     x, y, z = track.positions[-1]
     withheld = result.withheld.total()
     share = withheld / (withheld + len(track.times))
+    learned = ", ".join(f"{heading} {value}" for heading, value in result.learned.items())
     return [
         f"availability {availability(track.times, log):.3f} (the share of the seconds with a range "
         "that hold a fix)",
         f"{len(track.times)} fixes from {len(log.times)} ranges over "
         f"{log.times[-1] - log.times[0]:.1f} s, {result.rounds:.1f} rounds a fix",
         *([f"withheld {share:.1%} of the fixes: {_withheld(result)}"] if withheld else []),
+        *([f"learned: {learned}; fsmdm calibrate can store the offsets"] if learned else []),
         f"last fix: x {x:.3f}, y {y:.3f}, z {z:.3f} m",
     ]
 

@@ -10,8 +10,6 @@ from fsmdm_ros.core.admm.schedule import Schedule
 from fsmdm_ros.core.records import Array
 from fsmdm_ros.core.vectors import dot, polar, shorten
 
-RANGE_LIFETIME = 1.5  # s for which a range can take part in a search, or support a fix
-
 
 class WarmStart(NamedTuple):
     """Asks for FSMDM's local updates on each new range, from the beacon's position at its stamp."""

@@ -10,6 +10,7 @@ from fsmdm_ros.core.vectors import norm, polar
 
 _COLLINEAR = 1e-3  # spread across the line, over spread along it
 _FLAT = 0.15  # spread across the plane, over the narrower spread within it
+_THIN = 0.2  # spread across the plane, over the radius
 _STEEPEST_FLOOR = 0.5  # cosine; a steeper plane is a wall, and has no "below"
 
 COLLINEAR = "the anchors are collinear, so no fix exists"
@@ -26,9 +27,9 @@ def invert_free(information: Array, free: Array, ridge: float) -> Array:
     return np.linalg.inv(information + ridge * np.eye(3)) * np.outer(free, free)
 
 
-def anchors_needed(height: float | None) -> int:
-    """One more than the unknowns: with fewer, a mirror image fits as well as the tag."""
-    return 4 if height is None else 3
+def anchors_needed(height: float | None, sided: bool = False) -> int:
+    """One for each unknown, and one more to tell the tag from its mirror image unless `sided`."""
+    return (3 if height is None else 2) + (not sided)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +47,9 @@ class Layout:
         anchors = anchors[distances <= 100 * np.median(distances) + 1.0]
         centre = anchors.mean(axis=0)
         offsets = (anchors - centre) * free_axes(height)
-        variances, vectors = np.linalg.eigh(offsets.T @ offsets / len(anchors))
+        scatter = offsets.T @ offsets / len(anchors)
+        scatter[2, 2] -= height is not None  # so that a known height is always the last axis
+        variances, vectors = np.linalg.eigh(scatter)
         axes = vectors.T[::-1] * np.where(vectors[2, 0] < 0, -1.0, 1.0)
         spreads = np.sqrt(np.maximum(variances[::-1], 0.0))
         if height is not None:
@@ -64,28 +67,58 @@ class Layout:
         return bool(self.height is None and thin and self.axes[2, 2] >= _STEEPEST_FLOOR)
 
     @property
+    def thickness(self) -> float:
+        """The spread along `normal`."""
+        return float(self.spreads[2 if self.height is None else 1])
+
+    @property
+    def thin(self) -> bool:
+        """Whether a mirror image competes: in a floor, in a wall or, with a height, in a row."""
+        return self.thickness <= _THIN * self.radius
+
+    @property
+    def level(self) -> bool:
+        """Whether the mirror image is above or below the tag."""
+        return bool(self.thin and abs(self.normal[2]) >= _STEEPEST_FLOOR)
+
+    @property
+    def walled(self) -> bool:
+        """Whether the mirror image is across a wall or a row, which no `side` can settle."""
+        return self.thin and not self.level
+
+    @property
     def normal(self) -> Array:
         """The direction in which a mirror image lies."""
         return self.axes[2 if self.height is None else 1]
 
+    def hopeless(self, range_noise: float) -> bool:
+        """Whether a whole circle fits the ranges: round a row or, with a height, round a point."""
+        spread = self.spreads[1 if self.height is None else 0]
+        in_line = self.collinear and self.height is None
+        return bool(in_line or spread < 0.3 * min(range_noise, self.radius))
+
     def elevation(self, points: Array) -> Array:
         return (points - self.centre) @ self.normal
-
-    def wrong_side(self, points: Array, side: str) -> Array:
-        return (self.elevation(points) > 0) != (side == "above")
 
     def mirror(self, points: Array) -> Array:
         return points - 2 * self.elevation(points)[..., None] * self.normal
 
 
-def check_layout(positions: Array, height: float | None) -> None:
+def check_layout(positions: Array, height: float | None, sided: bool = False) -> None:
     """Raise `InputError` unless these anchors can fix a position."""
-    needed = anchors_needed(height)
+    needed = anchors_needed(height, sided)
     if len(positions) < needed:
-        cure = "add anchors" + (", or give the tag's height" if len(positions) == 3 else "")
-        raise InputError(f"too few anchors: {len(positions)} given and {needed} needed; {cure}")
-    if Layout.of(positions, height).collinear:
-        raise InputError(f"{COLLINEAR}: move one of them off the line")
+        cure = {
+            (3, True): ", or give the tag's height or side",
+            (2, True): ", or give the tag's height and bounds",
+            (2, False): ", or give bounds",
+        }.get((len(positions), height is None), "")
+        raise InputError(
+            f"too few anchors: {len(positions)} given and {needed} needed; add anchors{cure}"
+        )
+    layout = Layout.of(positions, height)
+    if layout.collinear and not (sided and height is not None and layout.spreads[0] > 1e-6):
+        raise InputError(f"{COLLINEAR}: move one off the line, or give the tag's height and bounds")
 
 
 def dilution(anchors: Array, position: Array, height: float | None) -> tuple[float, float]:

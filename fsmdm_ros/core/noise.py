@@ -12,8 +12,8 @@ from fsmdm_ros.core.records import Array
 
 GOOD, GROSS = 0, -1
 # The kinds, in order: good, two of scatter, three of blocked paths, gross.
-_MEANS = np.array([0.0, 0.0, 0.0, 2.2, 7.0, 18.0, 0.0])
-_VARIANCES = np.array([1.0, 3.0, 10.0, 1.8, 4.0, 12.0, np.inf]) ** 2
+_MEANS = np.array([0.0, 0.0, 0.0, 3.7, 12.0, 30.0, 0.0])
+_VARIANCES = np.array([1.0, 2.2, 10.0, 2.6, 6.0, 18.0, np.inf]) ** 2
 BLOCKED = _MEANS > 0
 TRUSTED = np.array([1.0, 1.0, 0.0, 1.0, 0.0, 0.0, 0.0])  # the kinds that count as inliers
 
@@ -57,6 +57,12 @@ class Explanation(NamedTuple):
     def force(self) -> Array:
         return (self.kinds * self.forces).sum(axis=0)
 
+    def gaussian(self, residuals: Array, uncertainty: Array) -> tuple[Array, Array]:
+        """The mean and precision of a Gaussian error that would pull as the mixture does."""
+        stiffness = self.stiffness + 1e-300
+        precision = stiffness / np.maximum(1 - stiffness * uncertainty, 1e-12)
+        return residuals - self.force / stiffness, precision
+
     @property
     def information(self) -> Array:
         """`stiffness`, less what is lost by not knowing the kind (Louis' identity)."""
@@ -64,14 +70,14 @@ class Explanation(NamedTuple):
 
 
 def explain(
-    residuals: Array, blur: Array, scale: "Array | float", shares: Array, span: float
+    residuals: Array, uncertainty: Array, scale: "Array | float", shares: Array, span: float
 ) -> Explanation:
-    """`blur` is the residuals' variance beside the noise, and `span` the spread of gross errors.
+    """`uncertainty` is the residuals' variance beside the noise. Gross errors cover `span`.
 
-    `shares` is `(kinds, ...)`; `blur` and `scale` broadcast against `residuals`.
+    `shares` is `(kinds, ...)`; `uncertainty` and `scale` broadcast against `residuals`.
     """
     column = (-1,) + (1,) * residuals.ndim
-    precisions = 1 / (_VARIANCES.reshape(column) * (scale * scale) + blur)
+    precisions = 1 / (_VARIANCES.reshape(column) * (scale * scale) + uncertainty)
     deviations = residuals - _MEANS.reshape(column) * scale
     forces = precisions * deviations
     # The floor spares exp its slow path into denormal numbers.

@@ -66,9 +66,15 @@ class EstimatorSettings(Settings):
         if self.profile == "robust" and self.rounds is not None and self.rounds < _FEWEST_ROUNDS:
             raise InputError(f"rounds is {self.rounds}: give robust at least {_FEWEST_ROUNDS}")
 
+    @property
+    def sided(self) -> bool:
+        """Whether the user has told `robust` which of two mirror images is the tag."""
+        told = bool(self.bounds) or (self.side is not None and self.height is None)
+        return told and self.profile == "robust"
+
     def check_anchors(self, positions: Array) -> None:
         """Raise `InputError` unless these anchors can fix a position with these settings."""
-        check_layout(positions, self.height)
+        check_layout(positions, self.height, self.sided)
 
 
 @dataclass(frozen=True)
@@ -98,7 +104,7 @@ class Mechanisms:
     blocked_paths: bool = True
     learned_noise: bool = True
     link_memory: bool = True
-    common_offset: bool = True
+    calibration: bool = True
     motion_bank: bool = True
     audits: bool = True
 

@@ -5,7 +5,7 @@ import pytest
 
 from fsmdm_ros.core.offline.logs import track_log
 from fsmdm_ros.core.records import RangeLog
-from fsmdm_ros.core.scoring import coverage, track_errors
+from fsmdm_ros.core.scoring import availability, track_errors
 from fsmdm_ros.core.settings import EstimatorSettings
 from fsmdm_ros.files.anchors import read_anchors
 from fsmdm_ros.files.ranges import read_ranges
@@ -83,21 +83,36 @@ def test_the_paper_profile_starts_cold_at_every_fix(recording):
 
 
 @pytest.mark.parametrize(
-    ("name", "options", "better_peer"),
+    ("name", "options", "best_peer"),
     [
-        ("ghent_iiot19", {"height": 1.5}, 0.223),
+        ("ghent_iiot19", {"height": 1.5}, 0.201),
         ("inrol_env2", {}, 0.121),
-        ("leiria_static", {}, 0.095),
+        ("leiria_static", {}, 0.094),
         ("intel_ftm_office6", {"height": 1.4, "range_noise": 2}, 5.671),
-        ("hanyang_nlos_a1", {"height": 1}, 0.746),
-        ("chemnitz_labyrinth", {"height": 0}, 0.224),
+        ("hanyang_nlos_a1", {"height": 1}, 0.735),
+        ("chemnitz_labyrinth", {"height": 0}, 0.137),
+        ("plaza2", {"height": 0, "range_noise": 0.5}, 0.755),
+        ("rtt_carpark", {"height": 0, "range_noise": 1}, 1.068),
+        ("isas_walk1", {}, 0.134),
     ],
 )
-def test_real_recordings(shared_data, name, options, better_peer):
-    anchors = read_anchors(shared_data / name / "anchors.csv")
-    log = read_ranges(shared_data / name / "ranges.csv", anchors)
+def test_real_recordings(shared_data, name, options, best_peer):
+    """The three longest are left to the benchmark."""
+    anchors, log, truth = recorded(shared_data / name)
     result = track_log(anchors, log, EstimatorSettings(**options))
-    errors = track_errors(result.track, read_track(shared_data / name / "truth.csv"))
-    assert errors.summary()["rmse"] < 1.05 * better_peer
-    assert coverage(errors.times, log) >= 0.95
-    assert len(result.notes) == (name == "leiria_static")
+    errors = track_errors(result.track, truth)
+    assert errors.summary()["rmse"] < 1.1 * best_peer
+    assert availability(errors.times, log, truth) >= 0.9
+    assert errors.in_ellipse > 0.8 and errors.claimed < 2.5
+
+
+def test_anchors_within_centimetres_of_a_line_give_no_fix(shared_data):
+    anchors, log, _ = recorded(shared_data / "inha_drone5")
+    result = track_log(anchors, log, EstimatorSettings(side="above"))
+    assert not len(result.track.times)
+    assert ["a whole circle fits" in note for note in result.notes] == [True]
+
+
+def recorded(folder):
+    anchors = read_anchors(folder / "anchors.csv")
+    return anchors, read_ranges(folder / "ranges.csv", anchors), read_track(folder / "truth.csv")

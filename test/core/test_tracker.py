@@ -60,7 +60,8 @@ def test_tracks_at_any_rate_with_an_honest_covariance(rate, seconds):
     assert run.valid.mean() > 0.99
     assert run.rmse() < 0.1
     assert np.mean([fix.rounds for fix in run.fixes]) < 1.3
-    assert 0.9 < run.share_inside() < 0.995
+    claimed = np.median([np.trace(fix.covariance) for fix in run.fixes]) ** 0.5
+    assert run.share_inside() > 0.9 and claimed < 1.5 * run.rmse()
 
 
 def test_one_range_at_a_time():
@@ -105,13 +106,42 @@ def test_leaves_a_wrong_lock_that_most_anchors_agree_with():
     assert run.errors[35:].max() < 0.5
 
 
-def test_stops_when_too_few_anchors_remain_and_resumes():
+def test_goes_on_with_few_anchors_while_its_covariance_is_of_use_and_resumes():
     def dwindle(time, ranges):
-        return np.where((np.arange(8) > 1) & (2 < time < 6), np.nan, ranges)
+        heard = 3 if time < 6 else 1
+        return np.where((np.arange(8) >= heard) & (2 < time < 14), np.nan, ranges)
 
-    run = Run(ROOM, seconds=8, radio=dwindle)
-    assert {fix.reason for fix in run.fixes[36:60]} == {TOO_FEW}
-    assert run.valid[63:].all()
+    run = Run(ROOM, seconds=16, radio=dwindle)
+    assert run.valid[:60].all() and run.share_inside() > 0.95
+    assert {fix.reason for fix in run.fixes[100:140]} == {TOO_FEW}
+    assert run.valid[143:].all()
+
+
+def test_a_source_with_no_noise_may_stop_dead():
+    tracker = Tracker(ROOM)
+    for time in np.arange(120) / 10:
+        fix = tracker.update(time, norm(ROOM - circle(min(time, 5)), axis=1))
+    assert (fix.valid, fix.time) == (True, time)
+    assert fix.position == pytest.approx(circle(5), abs=0.03)
+
+
+@pytest.mark.parametrize("side", ["below", "above"])
+def test_three_anchors_are_enough_given_the_side(side):
+    lift = np.array([0, 0, 3.0 * (side == "above")])
+    run = Run(CEILING[:3], lambda time: circle(time) + lift, seconds=6, side=side)
+    assert run.valid.mean() > 0.9 and run.rmse() < 0.6
+
+
+def test_overwhelming_evidence_overturns_a_stated_side():
+    anchors = np.vstack([ROOM * [3, 3, 0.9], ROOM * [2, 2, 0.9] + [5, 4, 0]])
+    run = Run(anchors, lambda time: 3 * circle(time / 3) * [1, 1, 2], seconds=6, side="below")
+    assert run.valid[10:].all() and run.rmse(since=1) < 0.5
+
+
+def test_bounds_with_a_height_range_choose_the_side_of_a_wall():
+    wall = CEILING[:, [0, 2, 1]]
+    run = Run(wall, lambda time: circle(time) + [0, 4, 3], seconds=4, bounds=(0, 2.5, 0, 10, 12, 8))
+    assert run.valid.all() and run.rmse() < 0.3
 
 
 def test_nonsense_is_not_tracked():
@@ -184,7 +214,9 @@ def test_named_anchors_in_a_plane():
 @pytest.mark.parametrize(
     ("act", "culprit"),
     [
-        (lambda: Tracker(CEILING[:3]), "too few anchors"),
+        (lambda: Tracker(CEILING[:3]), "too few anchors.*height or side"),
+        (lambda: Tracker(CEILING[:2], height=1), "too few anchors.*give bounds"),
+        (lambda: Tracker(ROOM, bounds=(5, 0, 1, 1)), "bounds is 5,0,1,1"),
         (lambda: Tracker(np.outer(range(5), [1, 1, 1])), "collinear"),
         (lambda: Tracker({7: (0, 0), "7": (1, 0), 8: (0, 1)}), "one id"),
         (lambda: Tracker(ROOM).update(0, {"X": 1}), "'X' is unknown"),

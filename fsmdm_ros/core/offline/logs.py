@@ -1,9 +1,9 @@
 """A whole range log through the estimator, grouped into rounds as the server would group it."""
 
-import itertools
+import math
 from collections import Counter
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -11,9 +11,10 @@ from fsmdm_ros.core.offline.arrays import usable
 from fsmdm_ros.core.offline.federation import Federation
 from fsmdm_ros.core.records import Anchors, Array, RangeLog, Track
 from fsmdm_ros.core.settings import EVERY_MECHANISM, EstimatorSettings, Mechanisms, ProtocolSettings
-from fsmdm_ros.core.tracking import smoother
 from fsmdm_ros.core.tracking.estimator import RobustEstimator
-from fsmdm_ros.core.tracking.motion import POSITION
+from fsmdm_ros.core.tracking.smoother import Smoother
+
+_LOOK = 1.0  # s between two looks for stuck radios, as in /diagnostics
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +23,7 @@ class LogResult:
     withheld: Counter[str]  # the others, by reason
     notes: list[str]  # remarks to show the user once
     rounds: float  # mean for a fix
+    learned: dict[str, str] = field(default_factory=dict)  # about the radios, by heading
 
 
 def track_log(
@@ -41,7 +43,7 @@ def track_log(
     sensors, times, ranges = log.anchors[rows], log.times[rows], ranges[rows]
 
     fixes: dict[float, tuple[Array, Array]] = {}
-    steps: list[tuple[int, smoother.Step]] = []
+    smoother, stuck, looked = Smoother(), set[int](), -math.inf
     withheld: Counter[str] = Counter()
     rounds = epochs = 0
     for epoch in _epochs(sensors, times):
@@ -51,24 +53,35 @@ def track_log(
             fixes[fix.time] = fix.position, fix.covariance
         else:
             withheld[fix.reason] += 1
-        if smooth and isinstance(estimator, RobustEstimator) and (motion := estimator.motion):
-            steps.append((estimator.locks, smoother.Step(motion.stamp, *motion.snapshot())))
+        if smooth and isinstance(estimator, RobustEstimator) and estimator.track:
+            assert estimator.state
+            unbroken = estimator.locks, estimator.track.reflections
+            smoother.add(unbroken, estimator.state.motion, fix)
+        if estimator.stamp > looked + _LOOK:
+            looked = estimator.stamp
+            stuck.update(estimator.findings().stuck)
         if progress:
             progress(epoch.stop - epoch.start)
     if progress:
         progress(len(log.times) - len(rows))
 
-    for _, unbroken in itertools.groupby(steps, key=lambda pair: pair[0]):
-        for step in smoother.smooth([step for _, step in unbroken]):
-            if step.stamp in fixes:
-                fixes[step.stamp] = step.mean[POSITION], step.covariance[POSITION, POSITION]
+    for step in smoother.smoothed():
+        if step.stamp in fixes:
+            fixes[step.stamp] = step.position, step.fix_covariance
     track = Track(
         np.array(list(fixes)),
         np.array([position for position, _ in fixes.values()]).reshape(-1, 3),
         np.array([covariance for _, covariance in fixes.values()]).reshape(-1, 3, 3),
     )
-    notes = list(estimator.findings().notes.values())
-    return LogResult(track, withheld, notes, rounds / max(epochs, 1))
+    findings = estimator.findings()
+    notes = list(findings.notes.values())
+    if stuck:
+        names = ", ".join(anchors.ids[sensor] for sensor in sorted(stuck))
+        notes.append(
+            f"the range to anchor {names} got stuck on one value, and was left out meanwhile: "
+            "check that radio and its driver"
+        )
+    return LogResult(track, withheld, notes, rounds / max(epochs, 1), findings.values)
 
 
 def _first_at_its_time(log: RangeLog) -> Array:

@@ -50,6 +50,7 @@ class Tracker:
     def reset(self) -> None:
         """Forget the tag, and all that was learned about the ranges."""
         self._federation = Federation(self._positions, self._settings)
+        self._mentioned = -math.inf
 
     def update(self, time: float, ranges: Any) -> Fix:
         """Take the ranges measured at `time`, in seconds, and return the newest fix.
@@ -72,7 +73,9 @@ class Tracker:
             )
         else:
             fix = Fix.none(len(readings), NOTHING_NEW, time)
-        mention(self._federation.estimator)
+        if time >= self._mentioned + 1.0:  # wording the findings takes too long for every fix
+            self._mentioned = time
+            mention(self._federation.estimator)
         return in_dimensions(fix, self._dimensions)
 
     def _as_row(self, ranges: Any) -> Any:

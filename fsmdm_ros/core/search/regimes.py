@@ -1,9 +1,12 @@
-"""Fit positions under every regime of noise: a typical site, paired with a scale.
+"""Fit a position and a common offset under several regimes of error at once.
 
-A position's evidence is the Laplace approximation summed over the regimes, so `range_noise` has
-only to be roughly right.
+A regime is a scale of the errors, the shares of their kinds, and a prior on the offset and the
+scale common to all radios. Summing
+the evidence over regimes is why `range_noise` has only to be roughly right.
 """
 
+import functools
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +17,12 @@ from fsmdm_ros.core.records import Array
 from fsmdm_ros.core.settings import Mechanisms
 from fsmdm_ros.core.vectors import dot
 
-_SCALES = np.array([0.25, 0.5, 1.0, 2.0, 4.0, 8.0])  # times range_noise
-_SCALE_PRIOR = np.array([0.02, 0.05, 0.76, 0.12, 0.04, 0.01])
+# In units of range_noise:
+_SCALES = np.array([0.25, 0.5, 1.0, 2.0, 4.0, 8.0, 16.0])
+_SCALE_PRIOR = np.array([0.02, 0.05, 0.76, 0.12, 0.035, 0.01, 0.005])
+# The radios: their odds, the offset's mean and deviation, and the deviation of the scale (a ratio).
+_RADIOS = np.array([[0.76, 0.0, 0.2, 1e-3], [0.14, 7.0, 5.0, 1e-3], [0.1, 0.0, 1.0, 0.06]])
+
 _LEAST_INFORMATION = 0.3  # of a range's weight, however unsure its kind
 
 
@@ -26,66 +33,109 @@ class Planes(NamedTuple):
     residuals: Array  # (M, n)
     directions: Array  # (M, n, 3)
     distances: Array  # (M, n) to the anchors
-    blur: Array  # (n,) variance from the ranges' ages
+    staleness: Array  # (n,) variance from the ranges' ages
 
 
 class Fit(NamedTuple):
-    """M points under G regimes."""
+    """M points under G regimes. The unknowns are a shift of the point, the offset and the scale."""
 
     log_evidence: Array  # (M, G)
-    shifts: Array  # (M, G, 3)
-    covariances: Array  # (M, G, 3, 3)
+    unknowns: Array  # (M, G, 5)
+    covariances: Array  # (M, G, 5, 5)
     kinds: Array  # (kinds, M, G, n)
 
 
+@dataclass(frozen=True, eq=False)
 class Regimes:
-    def __init__(self, layout: Layout, range_noise: float, mechanisms: Mechanisms) -> None:
-        self._layout, self._free = layout, free_axes(layout.height)
-        scales, prior = (_SCALES, _SCALE_PRIOR) if mechanisms.learned_noise else np.ones((2, 1))
-        sites = noise.site_shares(mechanisms.blocked_paths)
-        self.scales = np.repeat(scales * range_noise, len(sites))
-        self.shares = np.tile(sites.T, len(scales))
-        self._lopsided = (noise.BLOCKED @ self.shares > 0.1)[:, None]
-        self.span = noise.gross_span(layout.radius, range_noise)
-        self._log_prior = np.log(np.outer(prior, noise.SITE_PRIOR)).ravel()
+    priors: Array  # (G,)
+    scales: Array  # (G,) m
+    shares: Array  # (kinds, G)
+    means: Array  # (G, 2) of the common offset and scale
+    deviations: Array  # (G, 2)
 
-    def fit(self, planes: Planes) -> Fit:
+    @property
+    def uncalibrated(self) -> Array:
+        """Which regimes have other radios than the first one."""
+        return (self.deviations != self.deviations[0]).any(axis=1)
+
+    @classmethod
+    @functools.lru_cache(maxsize=8)
+    def typical(cls, range_noise: float, mechanisms: Mechanisms) -> "Regimes":
+        """Every typical site at every scale, and uncalibrated radios at the likeliest scales."""
+        scales, chances = (_SCALES, _SCALE_PRIOR) if mechanisms.learned_noise else np.ones((2, 1))
+        sites = noise.site_shares(mechanisms.blocked_paths)
+        radios = _RADIOS if mechanisms.calibration else _RADIOS[:1]
+        priors = np.einsum("r,s,t->rst", radios[:, 0], chances, noise.SITE_PRIOR)
+        # Delays differ, which widens the errors about their mean.
+        spreads = np.select([scales == 1, scales == 2, scales == 4], [0.55, 0.3, 0.15])
+        priors[1:2] = radios[1:2, :1, None] * np.outer(spreads, noise.SITE_PRIOR)
+        priors[2:, scales != 1] = 0.0
+        radio, scale, site = np.nonzero(priors)
+        return cls(
+            priors[radio, scale, site],
+            scales[scale] * range_noise,
+            sites[site].T,
+            radios[radio, 1:2] * [range_noise, 0.0],
+            radios[radio, 2:] * [range_noise, 1.0],
+        )
+
+    def fit(self, planes: Planes, layout: Layout, span: float) -> Fit:
         """Expectation-maximisation, cut short: run on, each regime strays to its own peak."""
-        layout, rows = self._layout, planes.directions * self._free
-        outers = (rows[..., None] * rows[..., None, :]).reshape(len(rows), -1, 9)
+        count = len(planes.points)
+        rows = np.dstack(
+            [
+                planes.directions * free_axes(layout.height),
+                np.ones_like(planes.distances),
+                planes.distances,
+            ]
+        )
+        outers = (rows[..., None] * rows[..., None, :]).reshape(count, -1, 25)
         # Where the ranges say nothing, a point is known to about its distance from the anchors.
         away = planes.points - layout.centre
         extent = (layout.radius**2 + dot(away, away))[:, None]
+        firmness = self.deviations**-2
 
-        def explain(shifts: Array) -> noise.Explanation:
-            residuals = planes.residuals[:, None] - shifts @ rows.swapaxes(1, 2)
+        def explain(unknowns: Array) -> noise.Explanation:
+            residuals = planes.residuals[:, None] - unknowns @ rows.swapaxes(1, 2)
             scales, shares = self.scales[:, None], self.shares[:, None, :, None]
-            return noise.explain(residuals, planes.blur, scales, shares, self.span)
+            return noise.explain(residuals, planes.staleness, scales, shares, span)
 
         def curvature(weights: Array) -> Array:
-            matrix = (weights @ outers).reshape(len(rows), -1, 3, 3)
-            if layout.flat:
+            matrix = (weights @ outers).reshape(count, -1, 5, 5)
+            if layout.thin:
                 # In the anchors' plane there is no slope across it, but the spheres curve away.
                 bends = weights @ (1 / (planes.distances**2 + 1e-6))[..., None]
-                matrix += np.sqrt(bends[..., None] / 2) * np.outer(layout.normal, layout.normal)
+                across = np.outer(layout.normal, layout.normal)
+                matrix[..., :3, :3] += np.sqrt(bends[..., None] / 2) * across
             # For a very remote point, the prior alone would be lost to rounding.
             ridge = np.maximum(1 / extent, 1e-12 * weights.sum(axis=-1))
-            return matrix + ridge[..., None, None] * np.eye(3)
+            matrix[..., :3, :3] += ridge[..., None, None] * np.eye(3)
+            matrix[..., 3:, 3:] += firmness[..., None] * np.eye(2)
+            return matrix
 
-        shifts = np.zeros((len(rows), len(self.scales), 3))
+        # Each regime starts with as much of the typical residual as its radios can explain.
+        typical = np.median(rows[..., 3:], axis=1)[:, None]
+        gains = typical / firmness
+        left = np.median(planes.residuals, axis=1)[:, None] - dot(typical, self.means)
+        unknowns = np.zeros((count, len(self.scales), 5))
+        spread = dot(gains, typical)
+        start = left * spread / (spread**2 + (2 * self.scales) ** 4)
+        unknowns[..., 3:] = self.means + gains * start[..., None]
         # The points come from a symmetric loss, so lopsided regimes have further to go.
-        for moving in (1.0, self._lopsided):
-            account = explain(shifts)
-            slope = (account.force @ rows)[..., None]
-            shifts += moving * np.linalg.solve(curvature(account.stiffness), slope)[..., 0]
-        account = explain(shifts)
-        weights = account.stiffness
+        for moving in (1.0, (noise.BLOCKED @ self.shares > 0.1)[:, None]):
+            explanation = explain(unknowns)
+            slope = explanation.force @ rows
+            slope[..., 3:] -= firmness * (unknowns[..., 3:] - self.means)
+            step = np.linalg.solve(curvature(explanation.stiffness), slope[..., None])
+            unknowns += moving * step[..., 0]
+        explanation = explain(unknowns)
+        weights = explanation.stiffness
 
         # The share of the prior's volume that survives, in a prior that thins out with distance.
         # By the weights: the true curvature nears zero at some false peaks, and would reward them.
         occam = np.linalg.slogdet(curvature(weights))[1] + 3 * np.log(extent)
-        remoteness = np.log(extent / layout.radius**2)
-        log_evidence = np.log(account.likelihood).sum(axis=-1) - (occam + remoteness) / 2
-        information = curvature(np.maximum(account.information, _LEAST_INFORMATION * weights))
-        covariances = np.linalg.inv(information)
-        return Fit(log_evidence + self._log_prior, shifts, covariances, account.kinds)
+        occam += np.log(extent / layout.radius**2)
+        occam += (firmness * (unknowns[..., 3:] - self.means) ** 2 - np.log(firmness)).sum(axis=-1)
+        log_evidence = np.log(explanation.likelihood).sum(axis=-1) - occam / 2 + np.log(self.priors)
+        information = curvature(np.maximum(explanation.information, _LEAST_INFORMATION * weights))
+        return Fit(log_evidence, unknowns, np.linalg.inv(information), explanation.kinds)

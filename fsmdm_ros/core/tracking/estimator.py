@@ -1,146 +1,205 @@
-"""The server's half of the estimator, for one tag: search, track, doubt, and search again."""
+"""The `robust` profile, for one tag: search, track, doubt, and search again."""
 
+import dataclasses
 import math
 
 import numpy as np
 
+from fsmdm_ros.core.cadence import Cadence
 from fsmdm_ros.core.estimator import Estimator, Findings
-from fsmdm_ros.core.exchange import RANGE_LIFETIME, Beacon, Reports
-from fsmdm_ros.core.geometry import COLLINEAR, TOO_FEW, Layout, flat_layout_note
+from fsmdm_ros.core.exchange import Answers, Beacon, Reports
+from fsmdm_ros.core.geometry import COLLINEAR, TOO_FEW, Layout, anchors_needed, flat_layout_note
+from fsmdm_ros.core.limits import MAX_RANGE
 from fsmdm_ros.core.records import Array
-from fsmdm_ros.core.search.verdict import Judge, Verdict
+from fsmdm_ros.core.search.judge import Finding, Judge, Spheres
+from fsmdm_ros.core.search.prior import PlacePrior
+from fsmdm_ros.core.search.regimes import Regimes
 from fsmdm_ros.core.search.waves import Search
 from fsmdm_ros.core.settings import EVERY_MECHANISM, EstimatorSettings, Mechanisms
-from fsmdm_ros.core.tracking.motion import MotionBank
-from fsmdm_ros.core.tracking.support import Support
-from fsmdm_ros.core.tracking.track import Follower
-from fsmdm_ros.core.verdict import SEARCHING, UNANSWERED, UNSUPPORTED
+from fsmdm_ros.core.tracking import findings
+from fsmdm_ros.core.tracking.decisions import Decisions
+from fsmdm_ros.core.tracking.filter import Filter
+from fsmdm_ros.core.tracking.motion import POSITION, VELOCITY
+from fsmdm_ros.core.tracking.repeats import Repeats
+from fsmdm_ros.core.tracking.track import Track
+from fsmdm_ros.core.verdict import AMBIGUOUS, SEARCHING, UNANSWERED, UNSUPPORTED, Verdict
 
-_RETRY = 0.09  # s of the ranges' time between searches for a lost tag
-_SURE = 8.0  # log odds past which one search is enough
-_FIRST_AUDIT, _LAST_AUDIT = 0.5, 16.0  # s between searches that check a contested track
+FROZEN = "the radios repeat their last ranges"
+VAGUE = "the anchors in reach leave the position too vague"
+
+_ADRIFT = 4.0  # the vagueness past which tangent planes no longer stand in for the spheres
 
 
 class RobustEstimator(Estimator):
     def __init__(
         self, anchors: Array, settings: EstimatorSettings, mechanisms: Mechanisms = EVERY_MECHANISM
     ) -> None:
-        self._mechanisms = mechanisms
+        self._given, self._mechanisms = settings, mechanisms
         super().__init__(anchors, settings)
+        self.needed = anchors_needed(settings.height, settings.sided)
 
     def reset(self, hint: "Array | None" = None) -> None:
         super().reset(hint)
-        self._verdict = Verdict.none(math.nan, TOO_FEW)
-        self._support = Support(len(self._anchors), self.needed)
-        self._follower: Follower | None = None  # also remembers the radios while the tag is lost
-        self._track: Follower | None = None  # the same, while it is not
-        self._audit_interval = _FIRST_AUDIT
-        self._first_try = False
-        self._claim: tuple[float, Array, Array] | None = None  # a find that awaits confirmation
-        self.inliers = self._support.inliers
-
-    @property
-    def motion(self) -> MotionBank | None:
-        return self._track.motion if self._track else None
+        self._settings = self._given  # but for a `range_noise` that proves too small
+        self._news = Cadence(len(self._anchors))  # of the ranges that are no mere repeats
+        self._repeats = Repeats(len(self._anchors))
+        self._decisions = Decisions(self._given)
+        self.state: Filter | None = None  # also remembers the radios while the tag is lost
+        self.track: Track | None = None
+        self._verdict = Verdict.none(math.nan, TOO_FEW)  # the best guess while there is no track
+        self._notes: dict[str, str] = {}
 
     @property
     def beacon(self) -> Beacon | None:
-        return self._track.beacon if self._track else None
+        """It stays up while the tag is lost, since only reports show that a range repeats."""
+        if not self.state:
+            return None
+        motion = self.state.motion
+        velocity = motion.mean[VELOCITY] if self.track else np.zeros(3)
+        return Beacon(motion.stamp, self.state.position, velocity, MAX_RANGE)
 
-    def findings(self) -> Findings:
-        flat = self._track and self.layout and self.layout.flat
-        return Findings(
-            notes={"side": flat_layout_note(self._settings.side or "below")} if flat else {}
-        )
+    def notice(self, sensors: Array, stamps: Array) -> None:
+        super().notice(sensors, stamps)
+        self._news.record(sensors, stamps)
 
     def absorb(self, reports: Reports) -> None:
-        assert self._track
-        last = self.stamp
-        self.notice(reports.sensors, reports.stamps)
+        state, track, news = self.state, self.track, self._news
+        assert state
         self._rounds += 1
-        # A gap in the ranges, not in the track: a slow search leaves one of those every time.
-        blind = self.stamp - last > RANGE_LIFETIME or self.reason
-        if blind and not self._track.survives_until(self.stamp):
-            self._track = None
-            self._verdict = Verdict.none(self.stamp, SEARCHING)
-        else:
-            self._support.record(reports.sensors, *self._track.absorb(reports))
+        self.cadence.record(reports.sensors, reports.stamps)
+        spheres = Spheres.through(reports.estimates, self._anchors[reports.sensors], *reports[:2])
+        spheres = self._repeats.news(spheres, state, moving=track is not None)
+        if not len(spheres.sensors):
+            return
+        expiry = news.stamp + news.lifetime
+        news.record(spheres.sensors, spheres.stamps)
+        if not track:
+            return
+        state.motion.predict(news.stamp)
+        outage = news.stamp > expiry
+        if outage or self.reason == VAGUE:
+            vagueness = track.vagueness(state.motion.covariance[POSITION, POSITION])
+            # After an outage the tag may be anywhere, and a search is safer where it is possible.
+            if vagueness > (1 if outage else _ADRIFT) or outage * len(spheres.radii) > self.needed:
+                self._lose()
+                return
+        self.inliers[spheres.sensors] = track.absorb(spheres, self._repeats.step)
+        self.layout = track.prior.layout
 
     def review(self) -> None:
-        """Pass a verdict on the track, and begin a search if one is due."""
-        self.fresh = fresh = self.cadence.current()
-        if len(fresh) < self.needed:
-            self.reason = TOO_FEW
-            return
-        waited = self.stamp - self._searched
-        if self._track is None:
-            self.reason = self._verdict.reason or SEARCHING
-            due = waited >= _RETRY or not self._verdict.reason
-        elif not self._support.holds(fresh):
-            self.reason, due = UNSUPPORTED, waited >= _RETRY
-        else:
-            self.reason = ""
-            if waited > 2 * _LAST_AUDIT:
-                self._audit_interval = _FIRST_AUDIT
-            due = self._mechanisms.audits and self._support.contested(fresh)
-            self._claim = self._claim if due else None
-            due = due and waited >= self._audit_interval
-        if due and self.probe is None:
+        self.fresh = np.flatnonzero(self._news.stamps > self.stamp - self._news.lifetime)
+        self.reason = self._reason() if len(self.fresh) else FROZEN
+        standing = self.track if self.reason in ("", AMBIGUOUS) else None
+        if not self._can_search():
+            self.reason = TOO_FEW if self.reason and len(self.fresh) else self.reason
+        elif standing and not self._contested(standing):
+            self._decisions.calm(self.stamp)
+        elif not self.probe and self._decisions.due(self.stamp, standing is not None):
             self._begin_search()
 
+    def advance(self, answers: Answers) -> None:
+        asked = np.isin(answers.sensors, self.searchers)  # a stuck radio's old range has no say
+        if self.needed <= np.count_nonzero(asked) < len(asked):
+            sensors, stamps, proposals, penalties = answers
+            answers = Answers(sensors[asked], stamps[asked], proposals[:, asked], penalties[asked])
+        super().advance(answers)
+
+    def findings(self) -> Findings:
+        if not self.state:
+            return Findings(notes=dict(self._notes))
+        if self.track and self.track.mirrored and self.track.prior.layout.walled:
+            self._notes["mirror"] = findings.MIRRORED
+        notes = self._notes | findings.notes(self.state, self._given.range_noise)
+        # A radio that falls silent leaves the news too, so a stuck one is well ahead of its news.
+        current, news = self.cadence.current(), self._news
+        stuck = current[self.cadence.stamps[current] > news.stamps[current] + 2 * news.lifetime]
+        return Findings(findings.values(self.state), notes, tuple(stuck.tolist()))
+
+    def _reason(self) -> str:
+        track = self.track
+        if not track:
+            return self._verdict.reason
+        if not track.support.holds:
+            return UNSUPPORTED
+        if self._decisions.disputed(self.stamp):
+            return AMBIGUOUS
+        return VAGUE if track.vagueness(track.place[2]) > 1 else ""
+
     def _estimate(self) -> tuple[float, Array, Array]:
-        if self._track:
-            return self._track.place
-        return self._verdict.stamp, self._verdict.position, self._verdict.covariance
+        guess = self._verdict
+        return self.track.place if self.track else (guess.stamp, guess.position, guess.covariance)
+
+    def _contested(self, track: Track) -> bool:
+        doubted = self.reason == AMBIGUOUS or track.support.contested(self.fresh)
+        return doubted and self._mechanisms.audits
+
+    def _can_search(self) -> bool:
+        """A bare minimum of anchors has to be all that there are, and not the first of more."""
+        count = len(self.fresh)
+        if count >= anchors_needed(self._settings.height):
+            return True
+        cycled = self._news.period < math.inf
+        return count >= self.needed and (cycled or not np.ptp(self._news.stamps[self.fresh]))
 
     def _begin_search(self) -> None:
-        self._first_try = self._track is None and self.stamp - self._searched > RANGE_LIFETIME
-        self._searched, self.searchers = self.stamp, self.fresh
-        settings, mechanisms = self._settings, self._mechanisms
+        settings = self._settings
         self.layout = layout = Layout.of(self._anchors[self.fresh], settings.height)
-        if layout.collinear:
+        if layout.hopeless(settings.range_noise):
             self._conclude(Verdict.none(self.stamp, COLLINEAR))
             return
-        # A track that still stands wins a tie; one that has fallen gets no favours.
-        hint = self._track.position if self._track and not self.reason else self._hint
-        offset = self._follower.biases.offset if self._follower else 0.0
-        judge = Judge(layout, settings, mechanisms, hint, offset)
+        self._prior = PlacePrior(layout, settings)
+        judge = Judge(
+            dataclasses.replace(self._prior, hint=self._hint),
+            Regimes.typical(settings.range_noise, self._mechanisms),
+            min(anchors_needed(settings.height), len(self.fresh)),
+        )
+        if self.state:
+            judge.errors = self.state.calibration.errors
         subject = self._searches + 1, self.stamp, self._anchors
-        self._begin(Search(*subject, judge, settings, mechanisms).run())
+        self._begin(Search(*subject, judge, settings, self._mechanisms).run())
 
     def _conclude(self, outcome: Verdict | None) -> None:
-        verdict = outcome or Verdict.none(self.stamp, UNANSWERED)
-        standing = self._track is not None and not self.reason
-        if self._track is None:
-            self._verdict, self.reason = verdict, verdict.reason
-            self._support.restart(verdict)
-        if verdict.reason or (standing and self._track and verdict.is_near(*self._track.place)):
-            self._audit_interval = min(2 * self._audit_interval, _LAST_AUDIT)
-            self._claim = None if standing else self._claim
-        elif self._first_try or self._confirmed(verdict):
-            self._lock(verdict)
-        elif not standing:
-            self.reason = SEARCHING
+        verdict, track = outcome or Verdict.none(self.stamp, UNANSWERED), self.track
+        if isinstance(verdict, Finding):
+            supported = track is not None and track.support.holds
+            self._decisions.record(verdict)
+            agrees = supported and verdict.is_near(*self._estimate())
+            rougher = self._decisions.rougher(verdict, supported) * self._mechanisms.learned_noise
+            if rougher:
+                self._settings = dataclasses.replace(self._given, range_noise=rougher)
+                self._notes |= findings.noise_notes(rougher, self._given.range_noise)
+                self.state = self.track = None  # every prior was in units of the old one
+            elif not agrees and self._decisions.confirms(verdict, supported):
+                self._lock(verdict)
+                return
+        if not self.track:
+            self.reason = verdict.reason or SEARCHING
+            self._verdict = dataclasses.replace(verdict, reason=self.reason)
+            self._take_inliers(verdict)
+            if verdict.reason == COLLINEAR:
+                self._notes["row"] = findings.IN_A_ROW
+            elif verdict.reason == AMBIGUOUS and self.layout and self.layout.walled:
+                self._notes["mirror"] = findings.MIRRORED
+        if self._decisions.long_disputed(self.stamp):
+            self._notes["dispute"] = findings.DISPUTED
 
-    def _confirmed(self, verdict: Verdict) -> bool:
-        """Search often enough and chance yields a narrow win, so it takes two, on new ranges."""
-        if verdict.lead > _SURE and np.count_nonzero(verdict.inliers) >= self.needed + 2:
-            return True
-        if self._claim is None or not verdict.is_near(*self._claim):
-            self._claim = verdict.stamp, verdict.position, verdict.covariance
-            return False
-        return bool(np.median(self.cadence.stamps[verdict.sensors]) > self._claim[0])
+    def _lock(self, finding: Finding) -> None:
+        self.state = self.state or Filter(self._anchors, finding, self._settings, self._mechanisms)
+        self.track = Track(self.state, self._anchors, self._news, finding, self._prior)
+        self._repeats.begin(finding.spheres)
+        self._decisions.restart(lost=False)
+        self._take_inliers(finding)
+        self.reason = AMBIGUOUS if self._decisions.disputed(finding.stamp) else ""
+        self._hint, self.locks = None, self.locks + 1
+        self._notes.pop("row", None)
+        self._notes.pop("mirror", None)
+        if self._prior.assumes_a_side:
+            self._notes["side"] = flat_layout_note("below")
 
-    def _lock(self, verdict: Verdict) -> None:
-        assert self.layout
-        if self._follower:
-            self._follower.relock(verdict, self.layout)
-        else:
-            self._follower = Follower(
-                self._anchors, verdict, self.layout, self._settings, self._mechanisms
-            )
-        self._track, self._hint, self._claim = self._follower, None, None
-        self._verdict, self.reason = verdict, ""
-        self._support.restart(verdict)
-        self._audit_interval = _FIRST_AUDIT
-        self.locks += 1
+    def _lose(self) -> None:
+        self.track, self._verdict = None, Verdict.none(self.stamp, SEARCHING)
+        self._decisions.restart(lost=True)
+
+    def _take_inliers(self, verdict: Verdict) -> None:
+        self.inliers[:] = False
+        self.inliers[verdict.sensors] = verdict.inliers

@@ -12,15 +12,16 @@ from fsmdm_ros.core.records import Array
 
 POSITION, VELOCITY = slice(0, 3), slice(3, 6)
 
-_AGILITIES = (1e-4, 0.02, 0.5, 20.0)  # m^2/s^3: parked, cruising, turning, darting
+_AGILITIES = (5e-5, 0.01, 0.07, 0.8, 10.0)  # m^2/s^3, from parked to darting
 _ONE_AGILITY = (0.5,)
-_DWELL = 5.0  # s that a manner of moving tends to last
-_FIRST_SPEED = 1.5  # m/s; the standard deviation of a velocity not yet seen
+_DWELL = 2.5  # s that a manner of moving tends to last
+_SKIP = 0.3  # by which each manner in between makes a change rarer
+# Short of darting, a tag turns more readily than it speeds up, and climbs less readily.
+_TURN, _CLIMB = 2.5, 0.25
+_FIRST_SPEED = 0.7  # m/s; the least deviation of a velocity not yet seen
 
 _IDENTITY = np.eye(6)
 _DRIFT = np.eye(6, k=3)
-# White acceleration, integrated: the factors of t^3, t^2 and t.
-_NOISE_BLOCKS = np.array([[[1 / 3, 0], [0, 0]], [[0, 1 / 2], [1 / 2, 0]], [[0, 0], [0, 1]]])
 
 
 def transition(elapsed: float) -> Array:
@@ -28,24 +29,42 @@ def transition(elapsed: float) -> Array:
 
 
 class MotionBank:
-    """`mean` and `covariance` are those of the whole bank. `free` marks the axes that move."""
+    """`mean` and `covariance` are those of the whole bank. `free` marks the axes that move.
+
+    The filters take every error for white. `sensitivity` says how far a lasting metre on each link
+    has moved the state, so that biases can be estimated apart (Friedland's two-stage filter).
+    `gains` is its first value, `(3, links)`. A tag whose anchors take a long `cycle` to speak in
+    turn is presumed slow, since it could not be followed otherwise.
+    """
 
     def __init__(
-        self, stamp: float, position: Array, covariance: Array, free: Array, bank: bool = True
+        self,
+        stamp: float,
+        position: Array,
+        covariance: Array,
+        free: Array,
+        gains: Array,
+        cycle: float,
+        bank: bool = True,
     ) -> None:
         self.stamp = stamp
         self.mean = np.concatenate([position, np.zeros(3)])
-        self.covariance = np.diag([0, 0, 0, *(_FIRST_SPEED**2 * free)])
-        self.covariance[POSITION, POSITION] = covariance
-        agilities = np.array(_AGILITIES if bank else _ONE_AGILITY)
-        count = len(agilities)
+        agilities = np.array(_AGILITIES if bank else _ONE_AGILITY)[:, None, None]
+        count, steady = len(agilities), agilities < agilities.max()
+        self._accelerations = agilities * np.diag(free) * np.where(steady, [1, 1, _CLIMB], 1.0)
+        self._turns = agilities * steady * (_TURN - 1)
         # Each filter's mean is kept relative to the bank's, so that UTM costs no digits.
         self._offsets = np.zeros((count, 6))
-        self._covariances = np.tile(self.covariance, (count, 1, 1))
-        self._odds = np.full(count, 1 / count)
-        self._stay = np.eye(count)
-        shapes = np.array([np.kron(block, np.diag(free)) for block in _NOISE_BLOCKS])
-        self._noise_factors = (agilities[:, None, None] * shapes[:, None]).reshape(3, -1)
+        self._covariances = np.zeros((count, 6, 6))
+        self._covariances[:, POSITION, POSITION] = covariance
+        speeds = (_FIRST_SPEED**2 + agilities * 1.5 * _DWELL) / (1 + cycle**2 / 4)
+        self._covariances[:, VELOCITY, VELOCITY] = speeds * np.diag(free)
+        odds = 1 / (1 + agilities.ravel() * cycle**3)
+        self._odds = odds / odds.sum()
+        self.covariance = np.tensordot(self._odds, self._covariances, 1)
+        changes = _SKIP ** abs(np.arange(count) - np.arange(count)[:, None])
+        self._changes, self._stay = changes / changes.sum(axis=0), np.eye(count)
+        self.sensitivity = np.vstack([gains, np.zeros_like(gains)])
         self._noise = np.zeros_like(self._covariances)
 
     def snapshot(self) -> tuple[Array, Array, Array]:
@@ -58,32 +77,60 @@ class MotionBank:
             return
         self.stamp = stamp
         change = -math.expm1(-elapsed / _DWELL)
-        joint = ((1 - change) * self._stay + change / len(self._odds)) * self._odds
+        joint = ((1 - change) * self._stay + change * self._changes) * self._odds
         self._odds = joint.sum(axis=1)
         mixing = joint / self._odds[:, None]
         offsets = mixing @ self._offsets
         covariances = (mixing @ self._moments()).reshape(-1, 6, 6) - _outer(offsets)
 
-        step = transition(elapsed)
-        powers = np.array([elapsed**3, elapsed**2, elapsed])
-        self._noise = (powers @ self._noise_factors).reshape(-1, 6, 6)
+        east, north = self.mean[3:5].tolist()
+        squared = east * east + north * north + self.covariance[3, 3] + self.covariance[4, 4]
+        left = np.array([-north, east, 0.0]) / math.sqrt(squared)  # short, if the heading is vague
+        accelerations = self._accelerations + self._turns * (left[:, None] * left)
+        powers = np.array([[elapsed**3 / 3, elapsed**2 / 2], [elapsed**2 / 2, elapsed]])
+        blocks = powers[:, None, :, None] * accelerations[:, None, :, None, :]
+        step, self._noise = transition(elapsed), blocks.reshape(-1, 6, 6)
         self._move(step, offsets, step @ covariances @ step.T + self._noise)
 
-    def correct(self, information: Array, gradient: Array) -> None:
-        """Take in the sensors' summed terms, which are relative to `mean`."""
+    def correct(
+        self, sensors: Array, jacobian: Array, innovations: Array, weights: Array, fixing: bool
+    ) -> None:
+        """A Kalman update in information form. `innovations` are relative to `mean`.
+
+        Unless the ranges are `fixing` a position, a manoeuvre can hide across their lines of
+        sight, so they say nothing of the manner of moving.
+        """
+        weighted = jacobian.T * weights
+        information, gradient = weighted @ jacobian, weighted @ innovations
         gradients = gradient - self._offsets @ information
         gains = _IDENTITY + self._covariances @ information
         covariances = np.linalg.solve(gains, self._covariances)
         steps = (covariances @ gradients[..., None])[..., 0]
         fits = (steps * gradients + self._offsets * (gradient + gradients)).sum(axis=1)
         fits -= np.linalg.slogdet(gains)[1]
-        odds = self._odds * np.exp(0.5 * (fits - fits.max())) + 1e-12
+        odds = self._odds * np.exp(0.5 * fixing * (fits - fits.max())) + 1e-12
         self._odds = odds / odds.sum()
 
         offsets = self._offsets + steps
         shift = self._odds @ offsets
         self.mean, self._offsets = self.mean + shift, offsets - shift
         self._covariances = 0.5 * (covariances + covariances.swapaxes(1, 2))
+        self.covariance = (self._odds @ self._moments()).reshape(6, 6)
+
+        within = (self._odds @ covariances.reshape(-1, 36)).reshape(6, 6)
+        self.sensitivity -= within @ information @ self.sensitivity
+        self.sensitivity[:, sensors] += within @ weighted
+
+    def unbias(self, changes: Array) -> None:
+        """Make the state what it would be had each link's ranges been less by `changes`."""
+        self.mean = self.mean - self.sensitivity @ changes
+
+    def confine(self, direction: Array, variance: float) -> None:
+        self._covariances = confined(self._covariances, np.append(direction, [0, 0, 0]), variance)
+        self.covariance = (self._odds @ self._moments()).reshape(6, 6)
+
+    def loosen(self, covariance: Array) -> None:
+        self._covariances[:, POSITION, POSITION] += covariance
         self.covariance = (self._odds @ self._moments()).reshape(6, 6)
 
     def reflect(self, centre: Array, normal: Array) -> None:
@@ -94,7 +141,7 @@ class MotionBank:
 
     def _move(self, matrix: Array, offsets: Array, covariances: Array) -> None:
         self.mean, self._offsets = matrix @ self.mean, offsets @ matrix.T
-        self._covariances = covariances
+        self._covariances, self.sensitivity = covariances, matrix @ self.sensitivity
         self.covariance = (self._odds @ self._moments()).reshape(6, 6)
 
     def _moments(self) -> Array:
@@ -102,5 +149,13 @@ class MotionBank:
         return (self._covariances + _outer(self._offsets)).reshape(-1, 36)
 
 
+def confined(covariances: Array, direction: Array, variance: float) -> Array:
+    """Hold the variance along `direction` to `variance`, as a measurement of it would."""
+    shared = covariances @ direction
+    along = shared @ direction
+    excess = np.maximum(along - variance, 0.0) / np.maximum(along, variance) ** 2
+    return covariances - excess[..., None, None] * _outer(shared)
+
+
 def _outer(rows: Array) -> Array:
-    return rows[:, :, None] * rows[:, None]
+    return rows[..., None] * rows[..., None, :]

@@ -1,51 +1,40 @@
 """Whether the recent ranges back a track up."""
 
+import math
+
 import numpy as np
 
 from fsmdm_ros.core.records import Array
-from fsmdm_ros.core.search.verdict import Verdict
 
-_HABIT = 0.05  # weight of one update in the usual share of inliers
-_COLLAPSE = 0.45  # of the usual share, below which the tag is taken to be elsewhere
-# With few anchors even nonsense agrees now and then, so support has to be steady.
-_FORGIVENESS, _LEAST_CREDIT = 0.2, 0.7
+_CHANCE = 0.25  # share of ranges that agree with a track that has lost its tag
+_LOST = 7.0  # log odds of that, past which fixes stop
+_MEMORY = 100  # ranges behind the usual share that agree
 _STREAK = 3  # outliers in a row that make a link a dissenter
-_DISSENT = 0.2  # share of dissenters that calls for a second opinion
+_DISSENT = 0.2  # share of dissenters that calls for a search
 
 
 class Support:
-    def __init__(self, count: int, needed: int) -> None:
-        self._needed = needed
-        self.inliers = np.zeros(count, bool)  # by each link's latest range
-        self._streaks = np.zeros(count, int)  # outliers in a row
-        self._gross = np.zeros(count, int)  # the same, of those that say nothing at all
-        self._usual = self._credit = 1.0
+    """Page's cumulative test on the share of ranges that are as predicted."""
 
-    def restart(self, verdict: Verdict) -> None:
-        self.inliers[:] = False
-        self.inliers[verdict.sensors] = verdict.inliers
-        self._gross[:] = ~self.inliers
-        self._streaks[:] = 0
-        self._credit = 1.0
-        self._usual = np.count_nonzero(verdict.inliers) / max(len(verdict.inliers), 1)
+    def __init__(self, count: int, inliers: Array) -> None:
+        self._streaks = np.zeros(count, int)
+        self._usual = (np.count_nonzero(inliers) + 2) / (len(inliers) + 3)
+        self._doubt = 0.0
 
-    def record(self, sensors: Array, inliers: Array, heeded: Array) -> None:
-        self.inliers[sensors] = inliers
-        self._gross[sensors] = (self._gross[sensors] + 1) * ~heeded
+    @property
+    def holds(self) -> bool:
+        return self._doubt < _LOST
+
+    def record(self, sensors: Array, inliers: Array) -> None:
         self._streaks[sensors] = (self._streaks[sensors] + 1) * ~inliers
-
-    def holds(self, fresh: Array) -> bool:
-        """Whether the `fresh` links fix the track. A track may outvote one of a bare minimum."""
-        agreeing = np.count_nonzero(self.inliers[fresh])
-        heeded = np.count_nonzero(self._gross[fresh] < 2)
-        least = max(self._needed - 2, _COLLAPSE * self._usual * len(fresh))
-        enough = heeded >= min(self._needed, len(fresh) - 1) and agreeing >= least
-        self._credit += _FORGIVENESS * (enough - self._credit)
-        if not enough or self._credit < _LEAST_CREDIT:
-            return False
-        self._usual += _HABIT * (agreeing / len(fresh) - self._usual)
-        return True
+        count, agreeing = len(sensors), np.count_nonzero(inliers)
+        usual = min(max(self._usual, 0.5), 0.9)
+        doubt = agreeing * math.log(_CHANCE / usual)
+        doubt += (count - agreeing) * math.log((1 - _CHANCE) / (1 - usual))
+        self._doubt = min(max(self._doubt + doubt, 0.0), 2 * _LOST)
+        if self.holds:
+            self._usual += (agreeing - count * self._usual) / (count + _MEMORY)
 
     def contested(self, fresh: Array) -> bool:
-        """Whether enough links keep disagreeing that the lock may be the wrong one."""
+        """Whether enough links keep disagreeing that the track may be on the wrong place."""
         return bool(np.count_nonzero(self._streaks[fresh] >= _STREAK) >= _DISSENT * len(fresh))

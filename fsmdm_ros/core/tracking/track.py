@@ -1,133 +1,90 @@
-"""Follow a tag that has been found, by folding the sensors' local estimates into its motion."""
+"""One unbroken track: a filter, whether the ranges back it up, and which side it is on."""
+
+import math
 
 import numpy as np
 
-from fsmdm_ros.core import noise
-from fsmdm_ros.core.exchange import Beacon, Reports, pulls
-from fsmdm_ros.core.geometry import Layout, free_axes
-from fsmdm_ros.core.limits import MAX_RANGE
+from fsmdm_ros.core.cadence import SLACK, Cadence
+from fsmdm_ros.core.geometry import Layout, anchors_needed
 from fsmdm_ros.core.records import Array
-from fsmdm_ros.core.search.verdict import Verdict
-from fsmdm_ros.core.settings import EstimatorSettings, Mechanisms
-from fsmdm_ros.core.tracking.bias import Biases
-from fsmdm_ros.core.tracking.links import Links
-from fsmdm_ros.core.tracking.motion import POSITION, VELOCITY, MotionBank
-from fsmdm_ros.core.vectors import dot
+from fsmdm_ros.core.search.judge import Finding, Spheres
+from fsmdm_ros.core.search.prior import PlacePrior
+from fsmdm_ros.core.tracking.filter import Filter
+from fsmdm_ros.core.tracking.mirror import DECIDED, Mirror, blend
+from fsmdm_ros.core.tracking.motion import VELOCITY
+from fsmdm_ros.core.tracking.support import Support
+from fsmdm_ros.core.vectors import norm
 
-_ADRIFT = 20.0  # noise scales of uncertainty, past which a prediction is no start
-_BIAS_BLUR = 0.45  # share of the position's bias that softens the verdict on each range
-_IDENTITY = np.eye(6)
+_SLOW_STEP = 0.49  # s of the ranges' time
+# A position is of use while its deviation is within this many range_noise or, outside the anchors,
+# within this angle as seen from them.
+_USEFUL, _USEFUL_ANGLE = 10.0, 0.2
 
 
-class Follower:
-    """One tag's track. What it learns about the radios outlives a `relock`."""
+class Track:
+    """`place` is its stamp, position and covariance. `news` is the cadence of the ranges."""
 
     def __init__(
-        self,
-        anchors: Array,
-        verdict: Verdict,
-        layout: Layout,
-        settings: EstimatorSettings,
-        mechanisms: Mechanisms,
+        self, state: Filter, anchors: Array, news: Cadence, finding: Finding, prior: PlacePrior
     ) -> None:
-        assert verdict.shares is not None
-        self._anchors, self._settings, self._mechanisms = anchors, settings, mechanisms
-        self._free = free_axes(settings.height)
-        hint = settings.range_noise
-        self.links = Links(len(anchors), hint, verdict.scale, verdict.shares, mechanisms)
-        self.biases = Biases(hint, self._free, mechanisms.common_offset)
-        self.relock(verdict, layout)
+        self._state, self._anchors, self._news = state, anchors, news
+        self.prior, self._laid_out = prior, finding.sensors
+        self._unknowns = anchors_needed(prior.settings.height, sided=True)
+        self._radii = np.zeros(len(anchors))  # each sensor's newest
+        self._radii[finding.sensors] = finding.spheres.radii
+        self._learned = -math.inf
+        self.reflections = 0
+        self.support, self._mirror = Support(len(anchors), finding.inliers), Mirror()
+        state.start(finding, prior.layout)
+        self._mirror.weigh(state, prior, finding.spheres)
+        self._locate(finding.covariance)
 
-    def relock(self, verdict: Verdict, layout: Layout) -> None:
-        self.motion = MotionBank(
-            verdict.stamp,
-            verdict.position,
-            verdict.covariance,
-            self._free,
-            self._mechanisms.motion_bank,
-        )
-        self.links.relocate()
-        self.biases.relocate(verdict.stamp, verdict.covariance * self.links.persistence)
-        self.covariance = verdict.covariance
-        self._layout = layout
-        self._span = noise.gross_span(layout.radius, self._settings.range_noise)
-        # Anchors flatter than the noise can never tell the track that it has crossed their plane.
-        self._one_sided = layout.flat and layout.spreads[2] < self._settings.range_noise
+    def vagueness(self, covariance: Array) -> float:
+        """Over 1 for a position that is of no use. Its height may be three times as vague."""
+        layout = self.prior.layout
+        outside = math.dist(self._state.position.tolist(), layout.centre.tolist()) - layout.radius
+        useful = max(_USEFUL * self._state.unit, _USEFUL_ANGLE * outside)
+        x, y, z = covariance.diagonal().tolist()
+        return math.sqrt(x + y + z / 10) / useful if min(x, y, z) > -1e-9 else math.inf
 
-    @property
-    def position(self) -> Array:
-        return self.motion.mean[POSITION]
+    def absorb(self, spheres: Spheres, step: float) -> Array:
+        """Take new ranges, whose resolution is `step`, and return which are inliers."""
+        state, news = self._state, self._news
+        self._radii[spheres.sensors] = spheres.radii
+        recent = np.count_nonzero(news.stamps > news.stamp - (news.lifetime - SLACK))
+        inliers = state.absorb(spheres, step, fixing=bool(recent >= self._unknowns))
+        self.support.record(spheres.sensors, inliers)
+        if not self.support.holds:
+            state.forget_window()
+        elif state.motion.stamp - self._learned >= _SLOW_STEP:
+            self._learn(news.current())
+        self._locate(state.covariance)
+        return inliers
 
-    @property
-    def place(self) -> tuple[float, Array, Array]:
-        return self.motion.stamp, self.position, self.covariance
+    def _learn(self, sensors: Array) -> None:
+        state, settings = self._state, self.prior.settings
+        self._learned, anchors = state.motion.stamp, self._anchors[sensors]
+        enough = len(sensors) >= self._unknowns
+        if enough and not np.array_equal(sensors, self._laid_out):
+            self.prior = PlacePrior(Layout.of(anchors, settings.height), settings)
+            self._laid_out = sensors
+        state.learn(self.prior.layout)
+        if enough:
+            # Each range is carried to the present along the track.
+            stamps = self._news.stamps[sensors]
+            then = state.position + np.outer(stamps - self._learned, state.motion.mean[VELOCITY])
+            radii = self._radii[sensors] + norm(state.position - anchors) - norm(then - anchors)
+            self._mirror.weigh(state, self.prior, Spheres(sensors, stamps, anchors, radii))
 
-    @property
-    def beacon(self) -> Beacon:
-        return Beacon(self.motion.stamp, self.position, self.motion.mean[VELOCITY], self._span)
-
-    def survives_until(self, stamp: float) -> bool:
-        """Coast through a gap. False if the tag could by now be too far away to pick up."""
-        self.motion.predict(stamp)
-        variance = self.motion.covariance[POSITION, POSITION].trace()
-        return bool(variance < (_ADRIFT * self.links.scale) ** 2)
-
-    def absorb(self, reports: Reports) -> tuple[Array, Array]:
-        """Use each range once, at its own stamp. Returns which are inliers, and which not gross."""
-        motion = self.motion
-        motion.predict(float(reports.stamps.max()))
-        lags = (reports.stamps - motion.stamp)[:, None]
-        points = self.position + lags * motion.mean[VELOCITY]
-        residuals, directions = pulls(points, self._anchors[reports.sensors], reports.estimates)
-        residuals = np.where(reports.reached, residuals - self.biases.offset, MAX_RANGE)
-        jacobian = np.concatenate([directions, lags * directions], axis=1)
-
-        weights, forces, left_out, account = self._weigh(reports.sensors, residuals, jacobian)
-        motion.correct((jacobian.T * weights) @ jacobian, forces @ jacobian)
-        if self._one_sided and self._layout.wrong_side(
-            self.position, self._settings.side or "below"
-        ):
-            motion.reflect(self._layout.centre, self._layout.normal)
-
-        # However tight the other links are, what `range_noise` allows for is no outlier.
-        inliers = (noise.TRUSTED @ account.kinds > 0.5) | (
-            abs(left_out) < 2.5 * self._settings.range_noise
-        )
-        self.links.learn(reports.sensors, left_out, inliers, account)
-        self.biases.add(reports.sensors, directions, weights, left_out)
-        if self.biases.due(motion.stamp):
-            self.biases.look(motion.stamp, self.position, self.links)
-        self.covariance = motion.covariance[POSITION, POSITION] + self.biases.covariance
-        return inliers, account.kinds[noise.GROSS] < 0.5
-
-    def _weigh(
-        self, sensors: Array, residuals: Array, jacobian: Array
-    ) -> tuple[Array, Array, Array, noise.Explanation]:
-        """Turn each range into a Gaussian term, in the manner of expectation propagation.
-
-        A range is judged against the prediction and all the other ranges, never against itself.
-        Returns the terms' weights and forces, those left-out residuals, and their explanation.
-        """
-        prior, scale, shares = self.motion.covariance, self.links.scale, self.links.shares(sensors)
-        directions = jacobian[:, POSITION]
-        bias = _BIAS_BLUR * dot(directions @ self.biases.covariance, directions)
-        # Capped: softer ranges make the track lag, and a lag looks like more bias.
-        bias = np.minimum(bias, self._settings.range_noise**2)
-        left_out, blur = residuals, dot(jacobian @ prior, jacobian)
-        # Against a sharp prediction, the other ranges have nothing to add.
-        looseness = blur.max() / scale**2 if len(sensors) > 1 else 0.0
-        passes = 1 if looseness < 1 else 2 if looseness < 4 else 4
-        while True:
-            account = noise.explain(left_out, blur + bias, scale, shares, self._span)
-            stiffness = account.stiffness
-            relief = 1 / np.maximum(1 - stiffness * blur, 1e-12)
-            weights = stiffness * relief
-            forces = (account.force + stiffness * (residuals - left_out)) * relief
-            if not (passes := passes - 1):
-                return weights, forces, left_out, account
-            information = (jacobian.T * weights) @ jacobian
-            gains = jacobian @ np.linalg.solve(_IDENTITY + prior @ information, prior)
-            fitted, variances = gains @ (forces @ jacobian), dot(gains, jacobian)
-            leverage = 1 / np.maximum(1 - weights * variances, 1e-9)
-            left_out = residuals - (fitted - forces * variances) * leverage
-            blur = variances * leverage
+    def _locate(self, covariance: Array) -> None:
+        """Take the likelier side, and widen the covariance to the other while that is possible."""
+        state, layout = self._state, self.prior.layout
+        odds = self._mirror.odds(state.position, self.prior)
+        if odds < -1:  # near even odds, the side that the track came from is the better guess
+            state.reflect(layout, self._laid_out)
+            self._mirror.swap()
+            self.reflections, odds, covariance = self.reflections + 1, -odds, state.covariance
+        position, self.mirrored = state.position, odds < DECIDED
+        if self.mirrored:
+            position, covariance = blend(position, covariance, layout.mirror(position), odds)
+        self.place = state.motion.stamp, position, covariance

@@ -11,7 +11,6 @@ import pytest
 from simulated_network import EPOCH, Link, Site
 
 from benchmarks.faults.lies import LIES, Liar
-from fsmdm_ros.core.exchange import RANGE_LIFETIME
 from fsmdm_ros.core.geometry import TOO_FEW
 from fsmdm_ros.core.protocol import health
 from fsmdm_ros.core.settings import ProtocolSettings
@@ -133,10 +132,13 @@ def test_messages_of_an_old_session_change_nothing():
     assert poses(haunted=True) == poses(haunted=False) != []
 
 
-def test_too_few_anchors_stop_the_poses_until_more_return():
+def test_three_anchors_carry_a_track_and_one_does_not():
     site = tracking(radio=RadioSettings(outlier_probability=0))
     change(site.hosts[3:], silent=True)
-    site.run(RANGE_LIFETIME + 0.1)
+    window = site.run(4)
+    assert window.gap < 0.2 and window.worst < 1
+    change(site.hosts[1:], silent=True)
+    site.run(3)
     assert not site.run(3).poses
     assert site.tag_health()[:2] == (health.ERROR, f"lost: {TOO_FEW}")
     change(site.hosts, silent=False)

@@ -1,0 +1,49 @@
+"""Where a tag is likely to be before any range: on its side, within its bounds, near a hint."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fsmdm_ros.core.geometry import Layout
+from fsmdm_ros.core.records import Array
+from fsmdm_ros.core.settings import EstimatorSettings
+from fsmdm_ros.core.vectors import dot
+
+# Natural logarithms of the odds for a place:
+_STATED = 16.0  # that the user's `side` or `bounds` allow
+_ASSUMED = 7.0  # below flat anchors, where no side is stated
+_HINTED = 6.0
+# How far past the plane, in its thickness, the side begins to matter.
+_STATED_EDGE, _ASSUMED_EDGE = 0.5, 2.0
+
+
+@dataclass(frozen=True, eq=False)
+class PlacePrior:
+    layout: Layout
+    settings: EstimatorSettings
+    hint: "Array | None" = None  # a place, or its x and y, that wins a tie
+
+    @property
+    def assumes_a_side(self) -> bool:
+        return self.layout.flat and not self.settings.side and len(self.settings.bounds) < 6
+
+    def log_odds(self, points: Array) -> Array:
+        """For `(M, 3)` points, each at most 0. The edges of a side and of the bounds are soft."""
+        layout, settings = self.layout, self.settings
+        odds = np.zeros(len(points))
+        if self.assumes_a_side or (settings.side and layout.level):
+            # A tag among the anchors' own heights is on neither side.
+            past = layout.elevation(points) * (-1 if settings.side == "above" else 1)
+            edge = (_STATED_EDGE if settings.side else _ASSUMED_EDGE) * layout.thickness
+            past = np.maximum(past, 0.0) / (edge + settings.range_noise)
+            odds -= np.minimum(past**2 / 2, _STATED if settings.side else _ASSUMED)
+        if settings.bounds:
+            low, high = np.reshape(settings.bounds, (2, -1))
+            inside = points[:, : len(low)]
+            past = (inside - np.clip(inside, low, high)) / settings.range_noise
+            odds -= np.minimum(dot(past, past) / 2, _STATED)
+        if self.hint is not None:
+            gaps = (points[:, : len(self.hint)] - self.hint) / (0.25 * layout.radius)
+            nearness = np.log1p(dot(gaps, gaps))
+            odds -= np.minimum(3 * (nearness - nearness.min()), _HINTED)
+        return odds

@@ -1,0 +1,183 @@
+"""The estimate of a tag's motion and of its radios, and how ranges update it.
+
+Each range updates the motion at once. A slow step calibrates the radios on the ranges since the
+last one, and sizes up what errors that last have done to the position.
+"""
+
+import math
+
+import numpy as np
+
+from fsmdm_ros.core import noise
+from fsmdm_ros.core.geometry import Layout, free_axes, invert_free
+from fsmdm_ros.core.records import Array
+from fsmdm_ros.core.search.judge import Finding, Spheres
+from fsmdm_ros.core.settings import EstimatorSettings, Mechanisms
+from fsmdm_ros.core.tracking.calibration import Calibration, Window
+from fsmdm_ros.core.tracking.links import Links
+from fsmdm_ros.core.tracking.motion import POSITION, VELOCITY, MotionBank, confined
+from fsmdm_ros.core.vectors import dot, norm, polar
+
+# A path's error is new after this much travel, in units of range_noise, or this long, in seconds.
+NEW_PLACE, _NEW_TIME = 16.0, 75.0
+_WHITE = 0.035  # the share of a window that is new wherever it is, if errors do not last at all
+_STAY = 1.0  # windows, past which the same place adds less and less
+_LENIENT = 0.6  # times range_noise: the least noise scale at which the radios are judged
+_LEAST_ROWS = 8  # in a window, since slow radios need longer to hear enough anchors
+_HIDDEN = 2.0  # by which lasting errors exceed what the residuals show of them
+_MANY_SPARE = 8
+_IDENTITY = np.eye(6)
+
+
+class Filter:
+    """What it learns about the radios outlives a `start` at another place."""
+
+    def __init__(
+        self, anchors: Array, finding: Finding, settings: EstimatorSettings, mechanisms: Mechanisms
+    ) -> None:
+        self._anchors, self._mechanisms = anchors, mechanisms
+        self._range_noise, self._free = settings.range_noise, free_axes(settings.height)
+        self.links = Links(len(anchors), settings.range_noise, finding, mechanisms)
+        self.calibration = Calibration(len(anchors), settings.range_noise)
+
+    @property
+    def position(self) -> Array:
+        return self.motion.mean[POSITION]
+
+    @property
+    def covariance(self) -> Array:
+        return self.motion.covariance[POSITION, POSITION] + self.bias_covariance
+
+    @property
+    def unit(self) -> float:
+        """`range_noise`, unless the ranges have proved rougher."""
+        return max(self._range_noise, self.links.scale)
+
+    def start(self, finding: Finding, layout: Layout) -> None:
+        """Begin at a place that a search has found."""
+        spheres, free = finding.spheres, self._free
+        self._span = noise.gross_span(layout.radius, max(self._range_noise, finding.scale))
+        distances, directions = polar(finding.position - spheres.centres)
+        directions *= free
+        weights = noise.TRUSTED @ finding.kinds / finding.scale**2
+        information = (directions.T * weights) @ directions + np.linalg.pinv(finding.covariance) / 4
+        gains = np.zeros((3, len(self._anchors)))
+        gains[:, spheres.sensors] = invert_free(information, free, 1e-12) @ directions.T * weights
+        place = finding.stamp, finding.position, finding.covariance
+        cycle = float(np.ptp(spheres.stamps))
+        self.motion = MotionBank(*place, free, gains, cycle, self._mechanisms.motion_bank)
+        self.bias_covariance = finding.covariance / 2
+        self.links.relocate()
+        if finding.common is not None:
+            self.calibration.suppose(finding.common, float(np.median(distances)))
+        self._rows: list[tuple[Array, ...]] = []
+        self._parked_at, self._waited = finding.position, 0.0
+        self._learned_at: tuple[float, Array] | None = None
+
+    def absorb(self, spheres: Spheres, step: float, fixing: bool) -> Array:
+        """Use each range once, at its own stamp, and return which are inliers.
+
+        `step` is the radios' resolution, and `fixing` whether the recent ranges fix a position.
+        """
+        motion, sensors, links = self.motion, spheres.sensors, self.links
+        lags = (spheres.stamps - motion.stamp)[:, None]
+        before = motion.mean
+        distances, directions = polar(before[POSITION] + lags * before[VELOCITY] - spheres.centres)
+        errors = spheres.radii - distances
+        innovations = errors - self.calibration.errors(sensors, distances)
+        jacobian = np.concatenate([directions, lags * directions], axis=1)
+
+        # Each range becomes a Gaussian term, in the manner of expectation propagation. It is judged
+        # by its residual against the prediction and all the other ranges, never against itself.
+        prior, shares = motion.covariance, links.shares(sensors, distances)
+        residuals, uncertainty = innovations, dot(jacobian @ prior, jacobian)
+        # A sphere curves away from its tangent plane, by the square of the error along that plane.
+        across = np.maximum(prior[POSITION, POSITION].trace() - uncertainty, 0.0)
+        curvature = np.minimum((across / (distances + 1e-9)) ** 2 / 2, across)
+        # Against a sharp prediction, the other ranges have nothing to add.
+        looseness = uncertainty.max() / links.scale**2 if len(sensors) > 1 else 0.0
+        for more in reversed(range(1 if looseness < 1 else 2 if looseness < 4 else 4)):
+            variances = uncertainty + curvature
+            mixture = noise.explain(residuals, variances, links.scale, shares, self._span)
+            means, weights = mixture.gaussian(residuals, uncertainty)
+            if more:
+                fitted, uncertainty = _left_out(prior, jacobian, innovations - means, weights)
+                residuals = innovations - fitted
+        motion.correct(sensors, jacobian, innovations - means, weights, fixing)
+
+        # However tight the other links are, what `range_noise` allows for is no outlier.
+        inliers = (noise.TRUSTED @ mixture.kinds > 0.5) | (abs(residuals) < 2.5 * self._range_noise)
+        links.learn(sensors, residuals, inliers, mixture, step)
+        errors -= jacobian @ (motion.mean - before)
+        self._rows.append((sensors, directions, spheres.radii - errors, errors, weights))
+        return inliers
+
+    def learn(self, layout: Layout) -> None:
+        """The slow step: calibrate on the ranges since the last one, and size up the biases."""
+        columns = [np.concatenate(column) for column in zip(*self._rows, strict=True)]
+        sensors, directions, distances, errors, weights = columns
+        self._rows = [tuple(column[-_LEAST_ROWS:] for column in columns)]
+        motion, links, calibration = self.motion, self.links, self.calibration
+        counts = np.bincount(sensors, minlength=len(self._anchors))
+        heard = np.count_nonzero(counts)
+        spare = heard - self._free.sum()
+        away = norm(self.position - self._anchors)
+        if spare > 0 and self._mechanisms.calibration:
+            window = Window(sensors, directions * self._free, distances, errors)
+            scale = max(0.8 * links.scale, _LENIENT * self._range_noise)
+            before = calibration.errors(slice(None), away)
+            calibration.learn(window, scale, self._span, self._novelty())
+            motion.unbias(calibration.errors(slice(None), away) - before)
+
+        # A fit hides part of the biases from its residuals: heard over spare puts that back.
+        lasting = _HIDDEN * links.lasting_variance * heard / max(spare, 1)
+        totals = np.bincount(sensors, weights * links.scale**2, len(counts))
+        trust = np.where(counts, totals / np.maximum(counts, 1), 1.0)
+        gains = motion.sensitivity[POSITION]
+        self.bias_covariance = (gains * lasting / np.clip(trust, 0.01, 1.0)) @ gains.T
+        # Many spare links whose errors do not last leave little room for offsets that are unseen.
+        room = 1 / (1 + (max(spare, 0) / _MANY_SPARE) ** 2 * (1 - links.persistence) ** 4)
+        self.bias_covariance += room * calibration.effect(gains, away)
+        if layout.thin and spare >= 0:
+            # In the anchors' plane there is no slope across it, but the spheres curve away.
+            most = distances.min() * self.unit
+            motion.confine(layout.normal, most)
+            self.bias_covariance = confined(self.bias_covariance, layout.normal, most)
+
+    def forget_window(self) -> None:
+        """The ranges since the last slow step say nothing of the radios if the track is wrong."""
+        self._rows = self._rows[-1:]
+
+    def reflect(self, layout: Layout, sensors: Array) -> None:
+        """Swap the track for its mirror image, whose ranges may differ a little."""
+        before = norm(self.position - self._anchors[sensors])
+        self.motion.reflect(layout.centre, layout.normal)
+        misfit = np.mean((norm(self.position - self._anchors[sensors]) - before) ** 2)
+        self.motion.loosen(4 * misfit * np.diag(self._free))
+        mirror = np.eye(3) - 2 * np.outer(layout.normal, layout.normal)
+        self.bias_covariance = mirror @ self.bias_covariance @ mirror
+        self._rows, self._learned_at = [], None
+
+    def _novelty(self) -> float:
+        """The share of the window that is new evidence. Waiting in one place adds only so much."""
+        stamp, position = self.motion.stamp, self.position
+        (then, there), self._learned_at = self._learned_at or (stamp, position), (stamp, position)
+        place = NEW_PLACE * self.unit
+        if math.dist(self._parked_at, position) > place / 4:
+            self._parked_at, self._waited = position, 0.0
+        waited = (stamp - then) / _NEW_TIME + _WHITE * (1 - self.links.persistence) ** 2
+        novelty = min(math.dist(there, position) / place + waited, 1.0)
+        novelty *= math.exp(-self._waited / _STAY)
+        self._waited += novelty
+        return novelty
+
+
+def _left_out(
+    prior: Array, jacobian: Array, innovations: Array, weights: Array
+) -> tuple[Array, Array]:
+    """What the prediction and all the other rows make of each innovation: a mean and a variance."""
+    forces, information = weights * innovations, (jacobian.T * weights) @ jacobian
+    gains = jacobian @ np.linalg.solve(_IDENTITY + prior @ information, prior)
+    fitted, variances = gains @ (forces @ jacobian), dot(gains, jacobian)
+    leverage = 1 / np.maximum(1 - weights * variances, 1e-9)
+    return (fitted - forces * variances) * leverage, variances * leverage
