@@ -39,7 +39,7 @@ class Consensus:
         self._proposals, self._estimates = np.zeros((len(anchors), 4)), np.zeros((len(anchors), 3))
         self._stamps, self._epochs = np.full((2, len(anchors)), -np.inf)
         self._travel = np.zeros((0, 3))  # of the tag since each recent range
-        self.elapsed = 0.0  # s since the fix before
+        self._elapsed = 0.0  # s since the fix before
         self._delay = 0.0  # s by which the beacon that was answered is behind the fix before
         self._mean_step, self._mean_square = np.zeros(3), 0.0
 
@@ -50,8 +50,8 @@ class Consensus:
         self._proposals[sensors], self._estimates[sensors] = reports.proposals, reports.estimates
         self._stamps[sensors], self._epochs[sensors] = reports.stamps, self.epochs
         self._delay = max(self.stamp - reports.beacon.stamp, 0.0) if reports.beacon else 0.0
-        self.elapsed, self.stamp = stamp - self.stamp, stamp
-        self.prediction = self.position + self.elapsed * self.velocity
+        self._elapsed, self.stamp = stamp - self.stamp, stamp
+        self.prediction = self.position + self._elapsed * self.velocity
 
         recent = self._stamps > stamp - horizon(period)
         recent &= self._epochs >= self.epochs - self._staleness
@@ -85,14 +85,14 @@ class Consensus:
         """`supported` is the stamp at which w was last known to be on the tag."""
         if not self._rules.additions.extrapolation:
             return
-        step, interval = self.position - self.prediction, max(self.elapsed, period)
+        step, interval = self.position - self.prediction, max(self._elapsed, period)
         # Late beacons make several interleaved chains of fixes, which share this one velocity.
         chains = 1 + self._delay / interval
-        if (astray := self.stamp - supported) > self.elapsed:
+        if (astray := self.stamp - supported) > self._elapsed:
             # w is catching up, and its step makes good the error of all that time.
             gain = min(interval * chains / min(astray, _CATCH_UP), 1.0)
         else:
-            turning = self._turning(step, min(self.elapsed / period, 1.0))
+            turning = self._turning(step, min(self._elapsed / period, 1.0))
             self.position = self.position + _LEAD * turning * self._mean_step
             # A young velocity is the mean of the steps so far, shrunk where noise drowns them.
             age = max((self.stamp - self._born) / period, 1.0)

@@ -74,7 +74,7 @@ class FsmdmEstimator(Estimator):
             self._track, self._doubt = None, self._doubt or SEARCHING
             return
         track.advance(reports, min(self.cadence.period, LONGEST_PERIOD))
-        affordable = max(round(_ROUND_RATE * min(track.consensus.elapsed, 1.0)), _ROUNDS)
+        affordable = max(round(_ROUND_RATE * min(self.stamp - last, 1.0)), _ROUNDS)
         further = (self._settings.rounds or affordable) - 1
         self._hurried -= 1
         if further and not track.settled and self._hurried < 0 and self.probe is None:

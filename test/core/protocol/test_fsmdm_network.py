@@ -34,6 +34,11 @@ def test_each_pose_is_equation_8_of_the_last_round_that_the_sensors_sent(local_u
         assert pose.position == pytest.approx(rounds[round(pose.stamp, 4)][-1][0], abs=1e-9)
 
 
+def test_a_cold_start_that_spans_several_ranges_is_soon_made_good():
+    window = Site(1, estimator=FSMDM, delay=0.008, jitter=0.004).run(4)
+    assert window.rmse < 0.12 and window.gap < 1.5
+
+
 def test_loss_and_jitter_cost_few_poses_and_little_accuracy():
     site = tracking(7, loss=0.2, jitter=0.03, duplication=0.1)
     window = site.run(6)

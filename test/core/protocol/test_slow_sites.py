@@ -16,7 +16,7 @@ BURSTS, POLLED = 1, 8  # every 2 s, either each anchor has a range or the next o
 every_schedule = pytest.mark.parametrize("schedule", [BURSTS, POLLED], ids=["bursts", "polled"])
 
 
-@pytest.fixture(params=["fsmdm"])
+@pytest.fixture(params=["robust", "fsmdm"])
 def settings(request):
     return EstimatorSettings(request.param)
 
@@ -43,21 +43,23 @@ def test_the_nodes_give_the_offline_fixes_from_the_first_range_on(slow_site, set
     poses = site.run(99).poses
     log = RangeLog(*map(np.array, zip(*site.readings, strict=True)))
     offline = track_log(site.simulation.anchors, log, settings).track
-    assert len(poses) >= 35
+    assert len(poses) >= 20
     assert [pose.stamp for pose in poses] == offline.times.tolist()
     assert np.array([pose.position for pose in poses]) == pytest.approx(offline.positions, abs=1e-3)
 
 
 @every_schedule
 @pytest.mark.parametrize("tags", [("",), ("a", "b")])
-def test_a_steady_slow_rate_is_never_a_warning(slow_site, schedule, tags):
+def test_a_steady_slow_rate_is_never_a_warning(slow_site, settings, schedule, tags):
     site = slow_site(schedule, tags=tags, jitter=0.01)
+    # With one range every 2 s, `robust` withholds some fixes as too vague.
+    sure = settings.profile == "fsmdm" or schedule == BURSTS
     for _ in range(150):
         site.run(0.43)
         assert not site.named()
         assert health.network_health(site.server, site.now).level == health.OK
         assert site.tag_health().values["reason"] not in (health.NO_NEWS, health.NO_RANGES)
-        assert site.now < 20 or site.tag_health()[:2] == (health.OK, "tracking")
+        assert site.now < 20 or not sure or site.tag_health()[:2] == (health.OK, "tracking")
     anchors = health.anchor_healths(site.server.roster, site.now)
     assert {each.message for each in anchors.values()} == {health.IN_USE}
     assert not any(host.sensor.idle for host in site.hosts)
