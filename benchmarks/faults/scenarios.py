@@ -98,7 +98,7 @@ def restarts(site: Deployment) -> Rows:
 def silence(site: Deployment) -> Rows:
     observer = site.observer
     for fault, left, reason in (
-        ("Only 3 anchors have ranges", 3, TOO_FEW),
+        ("Only one anchor has ranges", 1, TOO_FEW),
         ("The tag goes silent", 0, health.NO_RANGES),
     ):
         start = time.time()

@@ -187,7 +187,7 @@ def test_diagnostics_follow_the_tag_and_name_faulty_sensors(open_lab):
 
 
 def test_a_burst_every_two_seconds_gives_a_pose_each_and_no_warning(open_lab):
-    lab = open_lab(period=2.0)
+    lab = open_lab(period=2.0, profile="fsmdm")
     lab.more_poses(1)
     lab.status("tag", "tracking")
     later = lab.more_poses(2)
