@@ -140,7 +140,12 @@ def test_overwhelming_evidence_overturns_a_stated_side():
 
 def test_bounds_with_a_height_range_choose_the_side_of_a_wall():
     wall = CEILING[:, [0, 2, 1]]
-    run = Run(wall, lambda time: circle(time) + [0, 4, 3], seconds=4, bounds=(0, 2.5, 0, 10, 12, 8))
+    run = Run(
+        wall,
+        lambda time: circle(time) + np.array([0, 4, 3]),
+        seconds=4,
+        bounds=(0, 2.5, 0, 10, 12, 8),
+    )
     assert run.valid.all() and run.rmse() < 0.3
 
 

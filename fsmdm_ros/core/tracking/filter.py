@@ -24,6 +24,7 @@ _WHITE = 0.035  # the share of a window that is new wherever it is, if errors do
 _STAY = 1.0  # windows, past which the same place adds less and less
 _LENIENT = 0.6  # times range_noise: the least noise scale at which the radios are judged
 _LEAST_ROWS = 8  # in a window, since slow radios need longer to hear enough anchors
+_MOST_ROWS = 160  # since fast ones only say the same again
 _HIDDEN = 2.0  # by which lasting errors exceed what the residuals show of them
 _MANY_SPARE = 8
 _IDENTITY = np.eye(6)
@@ -114,7 +115,8 @@ class Filter:
 
     def learn(self, layout: Layout) -> None:
         """The slow step: calibrate on the ranges since the last one, and size up the biases."""
-        columns = [np.concatenate(column) for column in zip(*self._rows, strict=True)]
+        newest = self._rows[-max(_MOST_ROWS // len(self._rows[-1][0]), 2) :]
+        columns = [np.concatenate(column) for column in zip(*newest, strict=True)]
         sensors, directions, distances, errors, weights = columns
         self._rows = [tuple(column[-_LEAST_ROWS:] for column in columns)]
         motion, links, calibration = self.motion, self.links, self.calibration

@@ -16,6 +16,8 @@ from fsmdm_ros.core.tracking.support import Support
 from fsmdm_ros.core.vectors import norm
 
 _SLOW_STEP = 0.49  # s of the ranges' time
+# Among so many anchors little changes, so after its first seconds the slow step can be rarer.
+_MANY, _RAREST_STEP = 12, 1.99
 # A position is of use while its deviation is within this many range_noise or, outside the anchors,
 # within this angle as seen from them.
 _USEFUL, _USEFUL_ANGLE = 10.0, 0.2
@@ -32,7 +34,7 @@ class Track:
         self._unknowns = anchors_needed(prior.settings.height, sided=True)
         self._radii = np.zeros(len(anchors))  # each sensor's newest
         self._radii[finding.sensors] = finding.spheres.radii
-        self._learned = -math.inf
+        self._started = self._due = finding.stamp
         self.reflections = 0
         self.support, self._mirror = Support(len(anchors), finding.inliers), Mirror()
         state.start(finding, prior.layout)
@@ -56,14 +58,16 @@ class Track:
         self.support.record(spheres.sensors, inliers)
         if not self.support.holds:
             state.forget_window()
-        elif state.motion.stamp - self._learned >= _SLOW_STEP:
+        elif state.motion.stamp >= self._due:
             self._learn(news.current())
         self._locate(state.covariance)
         return inliers
 
     def _learn(self, sensors: Array) -> None:
         state, settings = self._state, self.prior.settings
-        self._learned, anchors = state.motion.stamp, self._anchors[sensors]
+        now, anchors = state.motion.stamp, self._anchors[sensors]
+        settled = (now - self._started) / 4 if len(sensors) >= _MANY else 0.0
+        self._due = now + min(max(_SLOW_STEP, settled), _RAREST_STEP)
         enough = len(sensors) >= self._unknowns
         if enough and not np.array_equal(sensors, self._laid_out):
             self.prior = PlacePrior(Layout.of(anchors, settings.height), settings)
@@ -72,7 +76,7 @@ class Track:
         if enough:
             # Each range is carried to the present along the track.
             stamps = self._news.stamps[sensors]
-            then = state.position + np.outer(stamps - self._learned, state.motion.mean[VELOCITY])
+            then = state.position + np.outer(stamps - now, state.motion.mean[VELOCITY])
             radii = self._radii[sensors] + norm(state.position - anchors) - norm(then - anchors)
             self._mirror.weigh(state, self.prior, Spheres(sensors, stamps, anchors, radii))
 
