@@ -29,6 +29,9 @@ anchors:
 # The tag's z, where it is constant. Give it on a ground robot: three anchors are then enough.
 # height: 0.3
 
+# The box that the tag stays in. With it and the height, two anchors or one wall of them are enough.
+# bounds: [0, 0, 8, 6]
+
 # Roughly how far off a good range is: 0.1 for UWB, 2 for Wi-Fi.
 range_noise: 0.1
 

@@ -97,9 +97,10 @@ def restarts(site: Deployment) -> Rows:
 
 def silence(site: Deployment) -> Rows:
     observer = site.observer
-    for fault, left, reason in (
-        ("Only one anchor has ranges", 1, TOO_FEW),
-        ("The tag goes silent", 0, health.NO_RANGES),
+    # One anchor carries the track until its covariance is of no use.
+    for fault, left, reason, coasting in (
+        ("Only one anchor has ranges", 1, TOO_FEW, 1.5),
+        ("The tag goes silent", 0, health.NO_RANGES, 0.0),
     ):
         start = time.time()
         site.radios("a", anchors=site.groups["a"][:left])
@@ -115,7 +116,10 @@ def silence(site: Deployment) -> Rows:
             fault,
             f"last pose after {stopped:.1f} s, diagnosed after {said:.1f} s; poses "
             f"{resumed:.1f} s after the ranges return; oldest pose {window.latency(100):.2f} s",
-            stopped <= LIFETIME + 0.3 and said <= 3 and resumed <= 2 and window.latency(100) < 0.6,
+            stopped <= LIFETIME + 0.3 + coasting
+            and said <= 3 + coasting
+            and resumed <= 2
+            and window.latency(100) < 0.6,
         )
 
 

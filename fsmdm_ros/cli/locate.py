@@ -49,7 +49,7 @@ def run(args: argparse.Namespace) -> int:
     if not len(result.track.times):
         raise InputError(
             f"{args.ranges} gives no fix ({_withheld(result) or 'too few ranges'}): "
-            "check the anchors' positions and ids, the units, --height and --range-noise"
+            "check the anchors' positions and ids, the units, --height, --bounds and --range-noise"
         )
 
     if args.output:

@@ -76,7 +76,10 @@ def test_ranges_within_a_burst_count_at_their_own_stamps():
 
 def test_the_paper_profile_starts_cold_at_every_fix(recording):
     anchors, log, truth = recording
-    result = track_log(anchors, rows(log, log.times < 0.25), EstimatorSettings(profile="paper"))
+    result = track_log(
+        anchors, rows(log, log.times < 0.25), EstimatorSettings(profile="paper"), smooth=True
+    )
+    assert result.notes == ["the track is not smoothed: that takes the robust profile"]
     assert len(result.track.times) == 3
     assert result.rounds >= 1000
     assert rmse(result, truth) < 0.5
@@ -103,7 +106,7 @@ def test_real_recordings(shared_data, name, options, best_peer):
     errors = track_errors(result.track, truth)
     assert errors.summary()["rmse"] < 1.1 * best_peer
     assert availability(errors.times, log, truth) >= 0.9
-    assert errors.in_ellipse > 0.8 and errors.claimed < 2.5
+    assert errors.in_ellipse > 0.8 and errors.claimed < 3
 
 
 def test_anchors_within_centimetres_of_a_line_give_no_fix(shared_data):

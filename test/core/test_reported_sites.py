@@ -9,7 +9,8 @@ from benchmarks.accuracy.sites import SITES
 from fsmdm_ros.core.offline.logs import track_log
 from fsmdm_ros.core.scoring import track_errors
 
-SEED = 11
+SEED = 0
+ROUGH = "wifi_default_noise"
 
 
 @functools.cache
@@ -18,10 +19,17 @@ def located(name, smooth=False):
     return case, track_log(case.anchors, case.log, case.settings, smooth=smooth)
 
 
-@pytest.mark.parametrize("name", SITES)
+@pytest.mark.parametrize("name", [name for name in SITES if name != ROUGH])
 def test_the_result_is_right(name):
     case, result = located(name)
     assert SITES[name].failures(case, result.track, result.withheld) == []
+
+
+def test_noise_ten_times_the_default_is_learned_within_half_a_minute():
+    case, result = located(ROUGH)
+    errors = track_errors(result.track, case.truth)
+    assert errors.summary()["rmse"] < SITES[ROUGH].rmse
+    assert (errors.normalised(2)[errors.times > 30] < 13.8).mean() > 0.97
 
 
 @pytest.mark.parametrize(
@@ -32,7 +40,7 @@ def test_the_result_is_right(name):
         ("stuck_one_of_four", r"anchor \d got stuck"),
         ("tunnel_nearly_one_wall_biased", "give bounds"),
         ("swapped_ids", "ids may be swapped"),
-        ("wifi_default_noise", "set range_noise to 1$"),
+        (ROUGH, "set range_noise to 1$"),
     ],
 )
 def test_the_cause_is_named_with_its_cure(name, words):

@@ -75,6 +75,8 @@ def track_log(
     )
     findings = estimator.findings()
     notes = list(findings.notes.values())
+    if smooth and settings.profile != "robust":
+        notes.append("the track is not smoothed: that takes the robust profile")
     if stuck:
         names = ", ".join(anchors.ids[sensor] for sensor in sorted(stuck))
         notes.append(

@@ -16,6 +16,7 @@ from fsmdm_ros.core.verdict import AMBIGUOUS, UNSUPPORTED, Verdict
 
 SAME_PLACE = 16.0  # squared Mahalanobis distance
 _SPEED = 0.5  # m/s that a tag is taken to move between ranges of different ages
+_EVIDENT = 0.75  # the probability at which radios are taken to be uncalibrated
 _NEAR = 15.0  # times range_noise
 # Natural logarithms of odds:
 LEAD = 2.5  # by which the winner has to beat every rival
@@ -117,11 +118,15 @@ class Judge:
         reason = AMBIGUOUS if over_rivals < LEAD or (disputed and margin < DISPUTED_LEAD) else ""
         if not supported[best] or over_chance < LEAD:
             reason = UNSUPPORTED
+        # Radios that only might be off widen the covariance, but do not move the fix.
+        evident = belief[best] @ regimes.uncalibrated > _EVIDENT
+        counted = belief[best] * (evident | ~regimes.uncalibrated)
+        step = (counted @ fit.unknowns[best] / counted.sum() - unknowns[best])[:3]
         free = free_axes(self.layout.height)
         finding = Finding(
             float(spheres.stamps.max()),
-            points[best],
-            covariance * np.outer(free, free),
+            points[best] + step,
+            (covariance + np.outer(step, step)) * np.outer(free, free),
             spheres.sensors,
             inliers[best],
             reason,
@@ -129,7 +134,7 @@ class Judge:
             kinds[:, best],
             scale=float(np.exp(belief[best] @ np.log(regimes.scales))),
             shares=regimes.shares @ belief[best],
-            common=unknowns[best, 3:] if belief[best] @ regimes.uncalibrated > 0.75 else None,
+            common=unknowns[best, 3:] if evident else None,
             disputed=bool(disputed),
             margin=float(margin),
             lead=float(min(over_rivals, over_chance)),

@@ -21,7 +21,7 @@ from fsmdm_ros.core.vectors import dot
 _SCALES = np.array([0.25, 0.5, 1.0, 2.0, 4.0, 8.0, 16.0])
 _SCALE_PRIOR = np.array([0.02, 0.05, 0.76, 0.12, 0.035, 0.01, 0.005])
 # The radios: their odds, the offset's mean and deviation, and the deviation of the scale (a ratio).
-_RADIOS = np.array([[0.76, 0.0, 0.2, 1e-3], [0.14, 7.0, 5.0, 1e-3], [0.1, 0.0, 1.0, 0.06]])
+_RADIOS = np.array([[0.76, 0.0, 0.1, 1e-4], [0.14, 7.0, 5.0, 1e-4], [0.1, 0.0, 1.0, 0.06]])
 
 _LEAST_INFORMATION = 0.3  # of a range's weight, however unsure its kind
 
@@ -70,6 +70,8 @@ class Regimes:
         spreads = np.select([scales == 1, scales == 2, scales == 4], [0.55, 0.3, 0.15])
         priors[1:2] = radios[1:2, :1, None] * np.outer(spreads, noise.SITE_PRIOR)
         priors[2:, scales != 1] = 0.0
+        # Among many gross errors, a further unknown only lets false peaks fit.
+        priors[1:] *= np.where(sites[:, noise.GROSS] > 0.1, 0.0, 1.3)
         radio, scale, site = np.nonzero(priors)
         return cls(
             priors[radio, scale, site],

@@ -109,7 +109,7 @@ class Search:
         """
         stage, count = next(self._stages), len(points)
         unknowns = np.tile([*free_axes(self._settings.height), 0.0], (count, 1))
-        uncalibrated = (np.arange(count) % 4 == 2) & self._mechanisms.calibration
+        uncalibrated = (np.arange(count) % 7 == 2) & self._mechanisms.calibration
         unknowns[uncalibrated, 3] = 1.0
         damping = np.diag([1e-6, 1e-6, 1e-6, _OFFSET_DAMPING])
         offsets, support = np.zeros((count, 1)), np.zeros(count)

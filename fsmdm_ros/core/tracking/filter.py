@@ -20,8 +20,8 @@ from fsmdm_ros.core.vectors import dot, norm, polar
 
 # A path's error is new after this much travel, in units of range_noise, or this long, in seconds.
 NEW_PLACE, _NEW_TIME = 16.0, 75.0
-_WHITE = 0.035  # the share of a window that is new wherever it is, if errors do not last at all
-_STAY = 1.0  # windows, past which the same place adds less and less
+_WHITE = 0.07  # the share of a window that is new wherever it is, if errors do not last at all
+_STAY = 3.0  # windows, past which the same place adds less and less
 _LENIENT = 0.6  # times range_noise: the least noise scale at which the radios are judged
 _LEAST_ROWS = 8  # in a window, since slow radios need longer to hear enough anchors
 _MOST_ROWS = 160  # since fast ones only say the same again
@@ -54,8 +54,8 @@ class Filter:
         """`range_noise`, unless the ranges have proved rougher."""
         return max(self._range_noise, self.links.scale)
 
-    def start(self, finding: Finding, layout: Layout) -> None:
-        """Begin at a place that a search has found."""
+    def start(self, finding: Finding, layout: Layout, period: float) -> None:
+        """Begin at a place that a search has found. `period` is the anchors', or infinite."""
         spheres, free = finding.spheres, self._free
         self._span = noise.gross_span(layout.radius, max(self._range_noise, finding.scale))
         distances, directions = polar(finding.position - spheres.centres)
@@ -65,7 +65,7 @@ class Filter:
         gains = np.zeros((3, len(self._anchors)))
         gains[:, spheres.sensors] = invert_free(information, free, 1e-12) @ directions.T * weights
         place = finding.stamp, finding.position, finding.covariance
-        cycle = float(np.ptp(spheres.stamps))
+        cycle = period if period < math.inf else float(np.ptp(spheres.stamps))
         self.motion = MotionBank(*place, free, gains, cycle, self._mechanisms.motion_bank)
         self.bias_covariance = finding.covariance / 2
         self.links.relocate()
@@ -85,16 +85,16 @@ class Filter:
         before = motion.mean
         distances, directions = polar(before[POSITION] + lags * before[VELOCITY] - spheres.centres)
         errors = spheres.radii - distances
-        innovations = errors - self.calibration.errors(sensors, distances)
+        innovations = straight = errors - self.calibration.errors(sensors, distances)
         jacobian = np.concatenate([directions, lags * directions], axis=1)
 
         # Each range becomes a Gaussian term, in the manner of expectation propagation. It is judged
         # by its residual against the prediction and all the other ranges, never against itself.
         prior, shares = motion.covariance, links.shares(sensors, distances)
         residuals, uncertainty = innovations, dot(jacobian @ prior, jacobian)
-        # A sphere curves away from its tangent plane, by the square of the error along that plane.
-        across = np.maximum(prior[POSITION, POSITION].trace() - uncertainty, 0.0)
-        curvature = np.minimum((across / (distances + 1e-9)) ** 2 / 2, across)
+        # Only a vague prediction reaches to where a sphere leaves its tangent plane.
+        curved = prior[0, 0] + prior[1, 1] + prior[2, 2] > 0.5 * links.scale * distances.min()
+        curvature = _curvature(prior, directions, distances) if curved else 0.0
         # Against a sharp prediction, the other ranges have nothing to add.
         looseness = uncertainty.max() / links.scale**2 if len(sensors) > 1 else 0.0
         for more in reversed(range(1 if looseness < 1 else 2 if looseness < 4 else 4)):
@@ -102,14 +102,19 @@ class Filter:
             mixture = noise.explain(residuals, variances, links.scale, shares, self._span)
             means, weights = mixture.gaussian(residuals, uncertainty)
             if more:
-                fitted, uncertainty = _left_out(prior, jacobian, innovations - means, weights)
+                terms = jacobian, innovations - means, weights
+                shift, posterior, fitted, uncertainty = _left_out(prior, *terms)
+                if curved:
+                    bent = norm(directions * distances[:, None] + shift) - directions @ shift
+                    innovations = straight - (bent - distances)
+                    curvature = _curvature(posterior, directions, distances)
                 residuals = innovations - fitted
         motion.correct(sensors, jacobian, innovations - means, weights, fixing)
 
         # However tight the other links are, what `range_noise` allows for is no outlier.
         inliers = (noise.TRUSTED @ mixture.kinds > 0.5) | (abs(residuals) < 2.5 * self._range_noise)
         links.learn(sensors, residuals, inliers, mixture, step)
-        errors -= jacobian @ (motion.mean - before)
+        errors -= jacobian @ (motion.mean - before) + straight - innovations
         self._rows.append((sensors, directions, spheres.radii - errors, errors, weights))
         return inliers
 
@@ -174,12 +179,21 @@ class Filter:
         return novelty
 
 
+def _curvature(covariance: Array, directions: Array, distances: Array) -> Array:
+    """The variance by which each sphere leaves its tangent plane, where the tag may be."""
+    block = covariance[POSITION, POSITION]
+    across = np.maximum(block.trace() - dot(directions @ block, directions), 0.0)
+    return np.minimum((across / (distances + 1e-9)) ** 2 / 2, across)
+
+
 def _left_out(
     prior: Array, jacobian: Array, innovations: Array, weights: Array
-) -> tuple[Array, Array]:
-    """What the prediction and all the other rows make of each innovation: a mean and a variance."""
+) -> tuple[Array, Array, Array, Array]:
+    """The position's shift and the covariance after all rows, and for each row the mean and the
+    variance of its innovation as the prediction and all the other rows have it."""
     forces, information = weights * innovations, (jacobian.T * weights) @ jacobian
-    gains = jacobian @ np.linalg.solve(_IDENTITY + prior @ information, prior)
-    fitted, variances = gains @ (forces @ jacobian), dot(gains, jacobian)
+    posterior = np.linalg.solve(_IDENTITY + prior @ information, prior)
+    step, variances = posterior @ (forces @ jacobian), dot(jacobian @ posterior, jacobian)
     leverage = 1 / np.maximum(1 - weights * variances, 1e-9)
-    return (fitted - forces * variances) * leverage, variances * leverage
+    fitted = (jacobian @ step - forces * variances) * leverage
+    return step[POSITION], posterior, fitted, variances * leverage

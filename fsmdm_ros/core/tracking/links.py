@@ -12,12 +12,12 @@ _LINK_MEMORY = 11
 _DISTANCE_MEMORY = 30
 _SITE_MEMORY = 400
 
-_OWN_SHARE = 0.87  # of a link's prior that is its own past; the rest is the site's
+_OWN_SHARE = 0.8  # of a link's prior that is its own past; the rest is the site's
 _OPEN_MIND = 0.02  # of the typical site that stays in the prior, so that no kind dies out
 _PULL = 10.0  # on the scale, by each share of scatter beyond half that of the good ranges
 _CHANCE = 0.1  # correlation between successive residuals that is put down to chance
-_LEAST_SCALE, _LASTING_SCALE = 0.12, 0.33  # times range_noise
-_FARTHER = 3.25  # the power of the distance with which the odds of a blocked path grow
+_LEAST_SCALE, _LASTING_SCALE = 0.17, 0.33  # times range_noise
+_FARTHER = 2.7  # the power of the distance with which the odds of a blocked path grow
 
 
 class Links:

@@ -62,7 +62,7 @@ class MotionBank:
         odds = 1 / (1 + agilities.ravel() * cycle**3)
         self._odds = odds / odds.sum()
         self.covariance = np.tensordot(self._odds, self._covariances, 1)
-        changes = _SKIP ** abs(np.arange(count) - np.arange(count)[:, None])
+        changes = odds[:, None] * _SKIP ** abs(np.arange(count) - np.arange(count)[:, None])
         self._changes, self._stay = changes / changes.sum(axis=0), np.eye(count)
         self.sensitivity = np.vstack([gains, np.zeros_like(gains)])
         self._noise = np.zeros_like(self._covariances)

@@ -37,8 +37,8 @@ ABOUT_RIGHT, DELAYS, OBSTACLES = 0, 1, 4
 
 _DELAY_SPREAD = 0.44  # of their mean, by which delays differ
 _LEAST_DELAY = 0.4  # of that mean
-_SIGNIFICANT = 1.5  # standard deviations at which half of an estimate is taken off
-_FEW_PLACES = 4.0  # after which half of a small own offset is
+_SIGNIFICANT = 1.1  # standard deviations at which half of an estimate is taken off
+_FEW_PLACES = 6.0  # after which half of a small own offset is
 _SHORT = 0.8  # times range_noise, by which radios have to read short for half to be
 
 
@@ -88,7 +88,7 @@ class Priors:
         return means
 
     def spurious(self, error: float) -> float:
-        """The mixture leans long, so it takes errors that are symmetric for a slightly short one."""
+        """The mixture leans long, so it takes symmetric errors for slightly short readings."""
         return min(error, 0.0) / (1 + (error / (_SHORT * self.range_noise)) ** 6)
 
 

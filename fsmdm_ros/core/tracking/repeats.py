@@ -10,7 +10,8 @@ from fsmdm_ros.core.tracking.motion import VELOCITY
 from fsmdm_ros.core.vectors import dot, polar
 
 _SAME = 1e-6  # m; what rounding does to a radius
-_FINEST_STEP = 0.005  # m; a source with less noise than this, such as a simulator, may repeat
+_FINEST_STEP = 0.001  # m
+_NOISELESS = 0.0025  # m; a source with less jitter, such as a simulator, may always repeat
 _RARE, _RARE_RUN = 0.08, 1e-12  # probabilities below which a repeat, or a run of them, is no news
 _CHANGES = 10  # that it takes to know a radio's step, and that the jitter remembers
 _FIRST_CHANGES, _PATIENCE = 4, 1.05  # before so many, only a repeat of so many seconds counts
@@ -44,7 +45,7 @@ class Repeats:
         changed = np.flatnonzero(abs(changes) >= _SAME)
         if len(changed):
             self._learn(sensors.item(changed[0]), changes.item(changed[0]), state.links.scale)
-        noiseless = self._changes >= _CHANGES and self._jitter < _FINEST_STEP / 2
+        noiseless = self._changes >= _CHANGES and self._jitter < _NOISELESS
         if len(changed) == len(sensors) or noiseless:
             self._since[sensors], self._runs[sensors] = spheres.stamps, 1.0
             return spheres

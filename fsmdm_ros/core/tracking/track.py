@@ -37,7 +37,7 @@ class Track:
         self._started = self._due = finding.stamp
         self.reflections = 0
         self.support, self._mirror = Support(len(anchors), finding.inliers), Mirror()
-        state.start(finding, prior.layout)
+        state.start(finding, prior.layout, news.period)
         self._mirror.weigh(state, prior, finding.spheres)
         self._locate(finding.covariance)
 

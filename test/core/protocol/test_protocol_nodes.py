@@ -46,6 +46,7 @@ class Lab:
     ):
         self.places, self.anchors = places or {"": PLACE}, anchors
         self.excess = [0.0] * len(anchors)  # by which each radio reads long; None is silence
+        self.noise, self._rng = [0.0] * len(anchors), np.random.default_rng(0)
         self.stamp = time.time
         self.namespace = next(_namespaces)
         self._shared = {"tags": [tag for tag in self.places if tag], "use_sim_time": sim_time}
@@ -73,6 +74,7 @@ class Lab:
         for (tag, row), radio in self._radios.items():
             if self.excess[row] is not None:
                 distance = math.dist(self.places[tag], self.anchors[row]) + self.excess[row]
+                distance += self._rng.normal(0, self.noise[row])
                 message = Range(range=2 * distance + 0.5)
                 message.header.stamp = stamp
                 radio.publish(message)
@@ -186,8 +188,21 @@ def test_diagnostics_follow_the_tag_and_name_faulty_sensors(open_lab):
     assert lab.more_poses(3).positions[-1] == pytest.approx(PLACE, abs=0.05)
 
 
+def test_uncalibrated_radios_are_learned_and_a_stuck_one_is_named(open_lab):
+    lab = open_lab(anchors=[(0, 0, 3), (8, 0, 3), (8, 7, 3), (0, 7, 3)], height=PLACE[2])
+    lab.excess, lab.noise = [0.55, 0.7, 0.6, 0.65], [0.05] * 4
+    lab.more_poses(60)
+    assert abs(lab.more_poses(20).positions - PLACE).max() < 0.2
+    _, values = lab.status("tag", "tracking")
+    assert float(values["range offset (m)"]) == pytest.approx(0.62, abs=0.15)
+    assert "fsmdm calibrate" in values["note: calibration"]
+    lab.noise[2] = 0.0
+    assert lab.status("anchor A-2", health.STUCK)[0] == DiagnosticStatus.WARN
+
+
 def test_a_burst_every_two_seconds_gives_a_pose_each_and_no_warning(open_lab):
-    lab = open_lab(period=2.0, profile="fsmdm")
+    lab = open_lab(period=2.0)
+    lab.noise = [0.005] * len(ANCHORS)
     lab.more_poses(1)
     lab.status("tag", "tracking")
     later = lab.more_poses(2)

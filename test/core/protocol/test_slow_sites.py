@@ -43,7 +43,7 @@ def test_the_nodes_give_the_offline_fixes_from_the_first_range_on(slow_site, set
     poses = site.run(99).poses
     log = RangeLog(*map(np.array, zip(*site.readings, strict=True)))
     offline = track_log(site.simulation.anchors, log, settings).track
-    assert len(poses) >= 20
+    assert len(poses) >= 35
     assert [pose.stamp for pose in poses] == offline.times.tolist()
     assert np.array([pose.position for pose in poses]) == pytest.approx(offline.positions, abs=1e-3)
 
@@ -52,14 +52,13 @@ def test_the_nodes_give_the_offline_fixes_from_the_first_range_on(slow_site, set
 @pytest.mark.parametrize("tags", [("",), ("a", "b")])
 def test_a_steady_slow_rate_is_never_a_warning(slow_site, settings, schedule, tags):
     site = slow_site(schedule, tags=tags, jitter=0.01)
-    # With one range every 2 s, `robust` withholds some fixes as too vague.
-    sure = settings.profile == "fsmdm" or schedule == BURSTS
     for _ in range(150):
         site.run(0.43)
         assert not site.named()
         assert health.network_health(site.server, site.now).level == health.OK
         assert site.tag_health().values["reason"] not in (health.NO_NEWS, health.NO_RANGES)
-        assert site.now < 20 or not sure or site.tag_health()[:2] == (health.OK, "tracking")
+        settling = 20 if schedule == BURSTS else 50  # three turns of the anchors
+        assert site.now < settling or site.tag_health()[:2] == (health.OK, "tracking")
     anchors = health.anchor_healths(site.server.roster, site.now)
     assert {each.message for each in anchors.values()} == {health.IN_USE}
     assert not any(host.sensor.idle for host in site.hosts)
