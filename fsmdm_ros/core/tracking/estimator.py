@@ -147,9 +147,9 @@ class RobustEstimator(Estimator):
         if layout.hopeless(settings.range_noise):
             self._conclude(Verdict.none(self.stamp, COLLINEAR))
             return
-        self._prior = PlacePrior(layout, settings)
+        self._prior = PlacePrior(layout, settings, self._hint)
         judge = Judge(
-            dataclasses.replace(self._prior, hint=self._hint),
+            self._prior,
             Regimes.typical(settings.range_noise, self._mechanisms),
             min(anchors_needed(settings.height), len(self.fresh)),
         )

@@ -22,8 +22,8 @@ _RECENT = 0.4  # the weight of the newest ranges in the evidence from the presen
 class Mirror:
     """Keeps the log odds that the track, and not its image, is the tag."""
 
-    def __init__(self) -> None:
-        self._past = 0.0  # from the places before
+    def __init__(self, known: float) -> None:
+        self._past = known  # from the places before
         self._here: float | None = None  # from this one; None where there is no image
         self._place: Array | None = None
 

@@ -1,5 +1,6 @@
 """One unbroken track: a filter, whether the ranges back it up, and which side it is on."""
 
+import dataclasses
 import math
 
 import numpy as np
@@ -30,15 +31,19 @@ class Track:
         self, state: Filter, anchors: Array, news: Cadence, finding: Finding, prior: PlacePrior
     ) -> None:
         self._state, self._anchors, self._news = state, anchors, news
-        self.prior, self._laid_out = prior, finding.sensors
+        self.prior, self._laid_out = dataclasses.replace(prior, hint=None), finding.sensors
         self._unknowns = anchors_needed(prior.settings.height, sided=True)
         self._radii = np.zeros(len(anchors))  # each sensor's newest
         self._radii[finding.sensors] = finding.spheres.radii
         self._started = self._due = finding.stamp
         self.reflections = 0
-        self.support, self._mirror = Support(len(anchors), finding.inliers), Mirror()
+        self.support = Support(len(anchors), finding.inliers)
+        # A hint says where the tag was, and not where it stays, so it joins the track's past.
+        sides = np.array([finding.position, prior.layout.mirror(finding.position)])
+        own, image = prior.log_odds(sides) - self.prior.log_odds(sides)
+        self._mirror = Mirror(2 * float(own - image))
         state.start(finding, prior.layout, news.period)
-        self._mirror.weigh(state, prior, finding.spheres)
+        self._mirror.weigh(state, self.prior, finding.spheres)
         self._locate(finding.covariance)
 
     def vagueness(self, covariance: Array) -> float:
