@@ -47,7 +47,17 @@ setup(
         (f"share/{NAME}/config", files("config", "*.*")),
         (f"lib/{NAME}", ["scripts/fsmdm"]),
     ],
-    install_requires=["numpy", "scipy", "matplotlib", "PyYAML", "rosbags", "tqdm", "transforms3d"],
+    install_requires=[
+        "matplotlib",
+        "numpy",
+        "pyproj",
+        "pyserial",
+        "PyYAML",
+        "rosbags",
+        "scipy",
+        "tqdm",
+        "transforms3d",
+    ],
     extras_require={
         "ros": ROS_WHEELS,
         "test": ["pytest", "hypothesis", "psutil"],
