@@ -18,6 +18,7 @@ class Anchors:
     positions: Array  # (L, 3)
     offsets: Array  # (L,)
     scales: Array  # (L,)
+    origin: tuple[float, ...] = ()  # lat, lon, alt and yaw of the frame, if it is on the globe
 
     @classmethod
     def uncalibrated(cls, ids: tuple[str, ...], positions: Array) -> "Anchors":
@@ -44,6 +45,15 @@ class Track:
     times: Array  # (N,)
     positions: Array  # (N, 3)
     covariances: "Array | None" = None  # (N, 3, 3)
+    yaws: "Array | None" = None  # (N,) radians; NaN where the heading is not known
+
+
+@dataclass(frozen=True, eq=False)
+class OdometryLog:
+    """A robot's own idea of its pose, in a frame that drifts. The times strictly increase."""
+
+    times: Array  # (N,)
+    poses: Array  # (N, 3) x, y and yaw; the yaw is unwrapped, so it can be interpolated
 
 
 @dataclass(frozen=True, eq=False)
