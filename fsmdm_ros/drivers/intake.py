@@ -12,7 +12,8 @@ from fsmdm_ros.core.errors import InputError
 from fsmdm_ros.core.ids import IdIndex, topic_token
 from fsmdm_ros.core.limits import MAX_RANGE, MAX_STAMP
 from fsmdm_ros.core.records import SINGLE_TAG, Anchors
-from fsmdm_ros.drivers.mapping import MessageMapping, RawId, RawReading
+from fsmdm_ros.drivers.devices.records import RawId
+from fsmdm_ros.drivers.mapping import MessageMapping, RawReading
 from fsmdm_ros.drivers.presets import ARRIVAL, DriverSettings
 
 CLOCK_TOLERANCE = 1.0  # s between a stamp and its arrival, past which the clocks differ

@@ -5,11 +5,10 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from fsmdm_ros.core.limits import MAX_ID_LENGTH
+from fsmdm_ros.drivers.devices.records import RawId
 from fsmdm_ros.drivers.fields import FieldPath, Index, field_names, is_array
 from fsmdm_ros.drivers.presets import DriverSettings
 from fsmdm_ros.files.headings import METRES
-
-RawId = str | int
 
 _HEADER_STAMP = FieldPath.parse("stamp_field", "header.stamp")
 
@@ -51,7 +50,7 @@ class MessageMapping:
         if "anchor_field" in paths or "anchor" in topic_ids:
             anchors = column(paths.get("anchor_field"), _as_id, topic_ids.get("anchor"))
         else:
-            anchors = [self._anchor_at(index[-1]) for index in ranges]
+            anchors = [self._settings.anchor_named(index[-1]) for index in ranges]
         return [
             RawReading(anchor, tag, distance * self._metres, limits, stamp, var * self._metres**2)
             for anchor, tag, distance, stamp, var in zip(
@@ -68,12 +67,6 @@ class MessageMapping:
         """The value that tells a repeated message from a new one, or None."""
         path = self._paths.get("sequence_field")
         return _aligned(path, path.values(message), [()], _as_seconds)[0] if path else None
-
-    def _anchor_at(self, index: int) -> RawId:
-        order = self._settings.anchor_order
-        if not order:
-            return index
-        return order[index] if index < len(order) else f"at index {index}"
 
 
 def _aligned(

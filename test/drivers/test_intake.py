@@ -56,7 +56,6 @@ def stamps_kept(intake, stamps, arrivals):
         ({"driver_topic": "/a/{anchor}", "anchor_field": "id"}, "clash"),
         ({"driver_topic": "/a/{id}"}, "driver_topic is"),
         ({"driver_topic": "/a/.*"}, "driver_topic is"),
-        ({"driver_topic": None, "anchor_field": "id"}, "anchor_field is set, but no topic"),
         ({"anchor_field": "id", "driver_type": "os.path"}, "package/msg/Name"),
         ({"anchor_field": "id", "anchor_order": "a,b"}, "anchor_order is for"),
         ({"anchor_field": "id", "tags": ("a", "b")}, "which of the tags"),

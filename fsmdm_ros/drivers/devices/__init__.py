@@ -1,0 +1,1 @@
+"""Radios with no ROS driver: what they print, on a serial port or in a saved log."""
