@@ -12,7 +12,9 @@ from fsmdm_ros.core.errors import InputError
 from fsmdm_ros.core.ids import IdIndex, topic_token
 from fsmdm_ros.core.limits import MAX_RANGE, MAX_STAMP
 from fsmdm_ros.core.records import SINGLE_TAG, Anchors
-from fsmdm_ros.drivers.devices.records import RawId
+from fsmdm_ros.drivers.devices.printed_anchors import PrintedAnchors
+from fsmdm_ros.drivers.devices.records import RawId, Record
+from fsmdm_ros.drivers.devices.stream import Stream
 from fsmdm_ros.drivers.mapping import MessageMapping, RawReading
 from fsmdm_ros.drivers.presets import ARRIVAL, DriverSettings
 
@@ -61,22 +63,26 @@ class Intake:
     """Messages and their time of arrival go in; checked readings, in order, come out.
 
     With no `tags` it follows `settings.tag`, or else the first tag heard, and never mixes in
-    another. Its memory is bounded, whatever ids arrive.
+    another. With no `anchors` it learns those that the device prints. Its memory is bounded,
+    whatever ids arrive.
     """
 
     def __init__(
-        self, settings: DriverSettings, anchors: Anchors, tags: tuple[str, ...] = ()
+        self, settings: DriverSettings, anchors: Anchors | None, tags: tuple[str, ...] = ()
     ) -> None:
         settings.check_tags(tags)
         self.kept = 0
         self.dropped: Counter[str] = Counter()
         self.followed: RawId | None = None
         self.other_tags: dict[RawId, None] = {}
-        self._settings, self._anchors = settings, anchors
+        self.stream = Stream(settings.device_format()) if settings.reads_device else None
+        self._printed = PrintedAnchors() if anchors is None else None
+        self.anchors = anchors or PrintedAnchors().anchors()  # replaced when one appears or moves
+        self._settings = settings
         self._tags = tags or (SINGLE_TAG,)
-        self._topics = settings.topics()
-        self._mapping = MessageMapping(settings)
-        self._anchor_index = self._index(anchors.ids, "anchor")
+        self._topics = settings.topics() if settings.driver_topic else None
+        self._mapping = None if self.stream else MessageMapping(settings)
+        self._anchor_index = self._index(self.anchors.ids, "anchor")
         wanted = tags or ((settings.tag,) if settings.tag else ())
         self._tag_index = self._index(wanted, "tag") if wanted else None
         self._timelines: dict[tuple[str, int], _Timeline] = {}
@@ -92,18 +98,49 @@ class Intake:
 
     def take(self, topic: str, message: Any, arrival: float) -> list[Reading]:
         """Raises `InputError`, after counting it, for a message that the paths do not fit."""
-        if arrival < self._arrival:  # our own clock stepped back, as /clock does when a bag loops
-            self._timelines.clear()
-            self._sequences.clear()
-        self._arrival = arrival
+        topic_ids = (self._topics and self._topics.match(topic)) or {}
         try:
-            raws = self._mapping.readings(message, self._topics.match(topic) or {})
+            if self._mapping is None:
+                return self._take_text(message, arrival, topic_ids)
+            raws = self._mapping.readings(message, topic_ids)
             sequence = self._mapping.sequence(message)
         except InputError:
             self.dropped[readings.MALFORMED] += 1
             raise
         if not raws:
             self.dropped[readings.EMPTY] += 1
+        return self._keep(raws, arrival, topic, sequence)
+
+    def take_record(self, record: Record, arrival: float, tag: str | None = None) -> list[Reading]:
+        """A device's record. Its own clock says nothing of ours, so `arrival` is the stamp."""
+        measurements = record.measurements
+        if self._printed:
+            if self._printed.learn(record.positions):
+                self.anchors = self._printed.anchors()
+                self._anchor_index = self._index(self.anchors.ids, "anchor")
+            known, printed = self._printed.positions, record.positions
+            measurements = [m for m in measurements if known.get(m.anchor) == printed[m.anchor]]
+        named, metres = self._settings.anchor_named, self._settings.metres
+        raws = [
+            RawReading(named(anchor), tag or heard, distance * metres, (0.0, 0.0), 0.0, 0.0)
+            for heard, anchor, distance in measurements
+        ]
+        return self._keep(raws, arrival)
+
+    def _take_text(self, message: Any, arrival: float, topic_ids: dict[str, str]) -> list[Reading]:
+        text = getattr(message, "data", None)
+        if self.stream is None or not isinstance(text, str):
+            raise InputError("it is no std_msgs/String: check driver_topic, or use range_field")
+        records = self.stream.feed(f"{text}\n".encode(errors="replace"), arrival)
+        return [each for pair in records for each in self.take_record(*pair, topic_ids.get("tag"))]
+
+    def _keep(
+        self, raws: list[RawReading], arrival: float, topic: str = "", sequence: Any = None
+    ) -> list[Reading]:
+        if arrival < self._arrival:  # our own clock stepped back, as /clock does when a bag loops
+            self._timelines.clear()
+            self._sequences.clear()
+        self._arrival = arrival
         results = [self._check(raw, topic, sequence, arrival) for raw in raws]
         self.dropped.update(result for result in results if isinstance(result, str))
         kept = [result for result in results if isinstance(result, Reading)]
@@ -113,7 +150,7 @@ class Intake:
         return kept
 
     def unit_doubt(self) -> str | None:
-        positions = self._anchors.positions[list(self._latest_ranges)]
+        positions = self.anchors.positions[list(self._latest_ranges)]
         return readings.unit_doubt(positions, np.array(list(self._latest_ranges.values())))
 
     def clock_doubt(self) -> str | None:
@@ -127,7 +164,7 @@ class Intake:
 
     def anchor_doubt(self) -> str | None:
         if not self._unknown_anchors:
-            return None
+            return self._printed.doubt() if self._printed else None
         names = (f"{name!r}{self._anchor_index.hint(name)}" for name in self._unknown_anchors)
         return f"ranges to unlisted anchors are dropped: {', '.join(names)}"
 
@@ -144,7 +181,7 @@ class Intake:
         )
 
     def _index(self, ids: tuple[str, ...], what: str) -> IdIndex:
-        spellings = map(topic_token, ids) if what in self._topics.holds else ids
+        spellings = map(topic_token, ids) if what in self._settings.topic_ids() else ids
         return IdIndex(spellings, hex_text=bool(self._settings.hex_ids))
 
     def _check(self, raw: RawReading, topic: str, sequence: Any, arrival: float) -> Reading | str:

@@ -8,7 +8,6 @@ from fsmdm_ros.core.limits import MAX_ID_LENGTH
 from fsmdm_ros.drivers.devices.records import RawId
 from fsmdm_ros.drivers.fields import FieldPath, Index, field_names, is_array
 from fsmdm_ros.drivers.presets import DriverSettings
-from fsmdm_ros.files.headings import METRES
 
 _HEADER_STAMP = FieldPath.parse("stamp_field", "header.stamp")
 
@@ -28,7 +27,7 @@ class MessageMapping:
     def __init__(self, settings: DriverSettings) -> None:
         self._settings = settings
         self._paths = settings.paths()
-        self._metres = float(METRES[settings.range_unit or "m"])
+        self._metres = settings.metres
 
     def readings(self, message: Any, topic_ids: dict[str, str]) -> list[RawReading]:
         """Raises `InputError` for a message that the paths do not fit."""

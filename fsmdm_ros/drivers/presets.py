@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 from fsmdm_ros.core.errors import InputError
@@ -12,6 +12,7 @@ from fsmdm_ros.drivers.devices.formats import FORMATS, Format
 from fsmdm_ros.drivers.devices.pattern import PatternDecoder, compile_pattern
 from fsmdm_ros.drivers.devices.records import RawId
 from fsmdm_ros.drivers.fields import FieldPath, TopicPattern
+from fsmdm_ros.files.headings import METRES
 
 ARRIVAL = "arrival"  # the stamp_field that ignores the driver's own stamps
 
@@ -110,6 +111,12 @@ class DriverSettings(Settings):
         """Whether the device says where its anchors are."""
         return self.enabled and self.reads_device and self.device_format().has_positions
 
+    @cached_property
+    def metres(self) -> float:
+        """The size of the ranges' unit."""
+        usual = self.device_format().unit if self.reads_device else "m"
+        return float(METRES[self.range_unit or usual])
+
     def device_format(self) -> Format:
         if not self.line_pattern:
             return FORMATS[self.driver or ""]
@@ -134,10 +141,18 @@ class DriverSettings(Settings):
         if self.line_pattern and self.driver:
             raise InputError("driver and line_pattern are both set: keep one")
         if self.reads_device:
-            if self.device_format().binary and self.driver_topic:
-                raise InputError(f"{self.driver} reads a port, not a topic: set serial_port")
+            self._check_device()
         elif self.driver_topic:
             self._check_paths()
+
+    def _check_device(self) -> None:
+        device = self.device_format()
+        if self.hex_ids is None and device.hex_ids:
+            object.__setattr__(self, "hex_ids", True)
+        if device.binary and self.driver_topic:
+            raise InputError(f"{self.driver} reads a port, not a topic: set serial_port")
+        if "anchor" in self.topic_ids():
+            raise InputError("a device's lines name their anchors: take {anchor} out of the topic")
 
     def _check_paths(self) -> None:
         paths = self.paths()
