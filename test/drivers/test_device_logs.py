@@ -124,7 +124,13 @@ def test_a_mostly_damaged_log_is_refused():
         read([lec(), lec()[:30], lec()[:50]])
 
 
+def test_a_log_that_a_spreadsheet_has_changed_is_refused():
+    with pytest.raises(InputError, match="as the radio printed it"):
+        read([lec().replace(",", ";")])
+
+
 def test_a_table_is_no_device_log():
     table = ["time,anchor,range", f"# {lec()}", "0.1,A,2.5"]
     assert read(table, line_pattern=r"(?P<anchor>\w+),(?P<range>[\d.]+)") is None
+    assert read(["TIME,ID,DIST", "1,AN0,2.5"]) is None
     assert read(b"") is None

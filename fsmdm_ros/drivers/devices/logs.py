@@ -16,6 +16,7 @@ from fsmdm_ros.core.limits import MAX_ANCHORS
 from fsmdm_ros.core.records import Anchors, Array, RangeLog
 from fsmdm_ros.drivers.devices import timing
 from fsmdm_ros.drivers.devices.formats import FORMATS, Format, recognise
+from fsmdm_ros.drivers.devices.lines import MAX_LINE_BYTES
 from fsmdm_ros.drivers.devices.records import Position, RawId, Record, Skipped
 from fsmdm_ros.drivers.presets import DriverSettings
 from fsmdm_ros.files.headings import METRES
@@ -25,6 +26,10 @@ _SAMPLE = 2**16  # bytes
 _NAMED = 5  # of the lines or ids that are dropped
 _TABLE_HEADER = re.compile(rb"\W*time\w*[ ()\[\]\w\"]*[,;\t]", re.IGNORECASE)
 _HEX_DUMP = re.compile(rb"(?:\s*[0-9A-Fa-f]{2}){32}")
+# A spreadsheet changes the separators and the digits, and then a cut range cannot be told.
+_ALTERED = re.compile(
+    rb"^[^#\n]*(DIST[^\w\n]+\d+\W+AN0|\w{4}\[.*\]=\d|AT\+RANGE=tid|:RR:\d)", re.MULTILINE
+)
 
 _log = logging.getLogger(__name__)
 
@@ -44,6 +49,11 @@ def read_device_log(content: bytes, source: str, settings: DriverSettings) -> "D
         text.insert(0, settings.device_format())
     if found := recognise(sample, text):
         return DeviceLog(_as_utf8(content, encoding), found, source, settings)
+    if altered := _ALTERED.search(sample[:MAX_LINE_BYTES]):
+        raise InputError(
+            f"{source} has a radio's lines ({altered[1][:12].decode(errors='replace')}...), but no "
+            "whole one with a range: give the log as the radio printed it, not from a spreadsheet"
+        )
     return None
 
 
@@ -184,5 +194,5 @@ class DeviceLog:
             )
         # Where a line is a whole round of the only tag, a damaged line took a round's time too.
         whole_rounds = len(self._tags) == 1 and len(rows) > 1.5 * len(np.unique(numbers))
-        rounds = numbers - numbers[0] if whole_rounds else timing.count_rounds(numbers, anchors)
+        rounds = numbers - 1 if whole_rounds else timing.count_rounds(numbers, anchors)
         return rounds / (rate or USUAL_RATE)
