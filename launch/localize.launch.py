@@ -1,7 +1,41 @@
-"""The nodes on your anchors and your driver's ranges. `--show-args` lists the arguments."""
+"""Localize a tag from your anchors and your driver's ranges.
 
-from fsmdm_ros.nodes.start.launching import describe
+ros2 launch fsmdm_ros localize.launch.py params_file:=robot.params.yaml
+"""
+
+from launch import LaunchDescription
+from launch.actions import DeclareLaunchArgument, GroupAction
+from launch_ros.actions import Node
+
+from fsmdm_ros.nodes.start.launching import checked_start, parameter_arguments
 
 
 def generate_launch_description():
-    return describe("run")
+    arguments = [
+        DeclareLaunchArgument("params_file", default_value="", description="ROS parameter file"),
+        *parameter_arguments("run"),  # each overrides the file; --show-args lists them
+    ]
+    # The group keeps the arguments from files that are included after this one.
+    return LaunchDescription([GroupAction([*arguments, checked_start("run", nodes)])])
+
+
+def nodes(site):
+    # One process for the sensors, the server, and the adapter and body node if configured.
+    yield Node(
+        package="fsmdm_ros",
+        executable="localizer_node",
+        namespace=site.namespace,
+        parameters=[*site.parameters, {"mode": "run", "spawn": False}],
+        output="screen",
+    )
+    for sensor in site.isolated_sensors:  # with isolated:=true
+        yield Node(
+            package="fsmdm_ros",
+            executable="sensor_node",
+            name=sensor.name,
+            namespace=site.namespace,
+            parameters=[sensor.values],
+            output="screen",
+        )
+    if site.rviz_arguments:
+        yield Node(executable="rviz2", namespace=site.namespace, arguments=site.rviz_arguments)

@@ -1,7 +1,41 @@
-"""A recording played through the nodes. `--show-args` lists the arguments."""
+"""Play a recording through the nodes, and show it in RViz.
 
-from fsmdm_ros.nodes.start.launching import describe
+ros2 launch fsmdm_ros replay.launch.py recording:=ranges.csv anchors:=anchors.csv
+"""
+
+from launch import LaunchDescription
+from launch.actions import DeclareLaunchArgument, GroupAction
+from launch_ros.actions import Node
+
+from fsmdm_ros.nodes.start.launching import checked_start, parameter_arguments
 
 
 def generate_launch_description():
-    return describe("replay")
+    arguments = [
+        DeclareLaunchArgument("params_file", default_value="", description="ROS parameter file"),
+        *parameter_arguments("replay"),  # each overrides the file; --show-args lists them
+    ]
+    # The group keeps the arguments from files that are included after this one.
+    return LaunchDescription([GroupAction([*arguments, checked_start("replay", nodes)])])
+
+
+def nodes(site):
+    # One process for the player, the sensors, the server and the visualizer.
+    yield Node(
+        package="fsmdm_ros",
+        executable="localizer_node",
+        namespace=site.namespace,
+        parameters=[*site.parameters, {"mode": "replay", "spawn": False}],
+        output="screen",
+    )
+    for sensor in site.isolated_sensors:  # with isolated:=true
+        yield Node(
+            package="fsmdm_ros",
+            executable="sensor_node",
+            name=sensor.name,
+            namespace=site.namespace,
+            parameters=[sensor.values],
+            output="screen",
+        )
+    if site.rviz_arguments:
+        yield Node(executable="rviz2", namespace=site.namespace, arguments=site.rviz_arguments)

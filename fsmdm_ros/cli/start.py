@@ -4,9 +4,10 @@ import argparse
 import importlib.util
 import signal
 
-from fsmdm_ros.cli.options import add_parameters, given_values
+from fsmdm_ros.cli.options import add_parameters, given_values, put_first
 from fsmdm_ros.core.errors import InputError
-from fsmdm_ros.nodes.start.arguments import ARGUMENTS, parameters_of
+from fsmdm_ros.nodes.start.arguments import ARGUMENTS, FIRST, parameters_of
+from fsmdm_ros.nodes.start.overrides import Overrides
 from fsmdm_ros.nodes.start.plan import make_plan
 
 
@@ -18,8 +19,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
             parser.add_argument("ranges", nargs="?", metavar="RECORDING", help=recording.help)
         add_parameters(parser, flags, title=title)
     parser.add_argument(
-        "--ros-args", nargs=argparse.REMAINDER, help="the rest goes to ROS, such as -r FROM:=TO"
+        "--ros-args",
+        nargs=argparse.REMAINDER,
+        help="pass the rest of the line to ROS, such as -r FROM:=TO",
     )
+    put_first(parser, *FIRST[command])
 
 
 def run(args: argparse.Namespace) -> int:
@@ -31,11 +35,11 @@ def run(args: argparse.Namespace) -> int:
     given = given_values(args, parameters_of(args.command))
     if getattr(args, "ranges", None):
         given["recording"] = args.ranges
-    plan = make_plan(args.command, given)
+    plan = make_plan(args.command, Overrides(given, ["--ros-args", *(args.ros_args or ())]))
 
     # Ctrl-C inside the import of an extension module would come out as a traceback.
     signal.signal(signal.SIGINT, signal.SIG_DFL)
-    from fsmdm_ros.nodes.start.supervisor import run_plan
+    from fsmdm_ros.nodes.localizer import run_plan
 
-    run_plan(plan, ["--ros-args", *args.ros_args] if args.ros_args else [])
+    run_plan(plan)
     return 0

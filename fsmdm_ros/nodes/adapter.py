@@ -14,11 +14,11 @@ from fsmdm_ros.core.errors import InputError
 from fsmdm_ros.core.ids import range_topic, topic_token
 from fsmdm_ros.core.limits import MAX_RANGE
 from fsmdm_ros.core.readings import REASONS, describe_drops
-from fsmdm_ros.core.records import Anchors
 from fsmdm_ros.drivers.intake import Intake, Reading
 from fsmdm_ros.drivers.presets import DriverSettings
 from fsmdm_ros.nodes.plumbing.base import BaseNode, best_effort, reliable, to_stamp
 from fsmdm_ros.nodes.plumbing.settings import TagSettings
+from fsmdm_ros.nodes.start.hosting import run_node
 
 _DISCOVERY_PERIOD = 0.5  # s
 _REPORT_PERIOD = 1.0  # s, as REP-107 asks
@@ -28,17 +28,15 @@ _QUEUE = 200  # drivers with one range a message send them in bursts
 
 
 class AdapterNode(BaseNode):
-    def __init__(
-        self,
-        name: str,
-        values: Mapping[str, Any] | None = None,
-        *,
-        anchors: Anchors,
-        **options: Any,
-    ) -> None:
+    def __init__(self, name: str, values: Mapping[str, Any] | None = None, **options: Any) -> None:
         super().__init__(name, values, **options)
         self._settings = self.declare_settings(DriverSettings)
         tags = self.declare_settings(TagSettings)
+        if not self._settings.enabled:
+            raise InputError("there is nothing to adapt: set driver or driver_topic")
+        if not (anchors := self.declare_anchors()):
+            raise InputError("no anchors are given: set anchors to a file, or list them under it")
+        self._settings.check_tags(tags.tags)
         self._intake = Intake(self._settings, anchors, tags.tags)
         self._anchors = anchors
         self._topics = self._settings.topics()
@@ -163,3 +161,7 @@ def _message_class(name: str) -> type:
     except (ImportError, AttributeError):
         raise InputError(f"cannot load the type {name}: source the driver's workspace") from None
     return found
+
+
+def main() -> int:
+    return run_node(AdapterNode, "adapter")

@@ -29,6 +29,7 @@ from fsmdm_ros.nodes.plumbing.base import (
 )
 from fsmdm_ros.nodes.plumbing.settings import TagSettings
 from fsmdm_ros.nodes.plumbing.transforms import TransformPublisher
+from fsmdm_ros.nodes.start.hosting import run_node
 
 _QUIET_UPDATES = 5  # a problem that lasts fewer updates, as at start-up, is not worth a log line
 
@@ -137,3 +138,7 @@ def _variances(covariance: Array) -> Array:
 
 def _xyzw(roll: float, pitch: float, yaw: float) -> list[float]:
     return list(map(float, np.roll(euler2quat(roll, pitch, yaw), -1)))
+
+
+def main() -> int:
+    return run_node(BodyNode, "body")

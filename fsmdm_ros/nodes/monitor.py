@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from fsmdm_ros.core.records import Anchors, Array
+from fsmdm_ros.core.records import Array
 from fsmdm_ros.nodes.plumbing.base import BaseNode
 from fsmdm_ros.nodes.plumbing.settings import MonitorSettings
 from fsmdm_ros.nodes.view.watching import Watcher
@@ -18,16 +18,10 @@ _VERDICTS = 1500  # about as many as the picture has columns for
 
 
 class MonitorNode(BaseNode):
-    def __init__(
-        self,
-        name: str,
-        values: Mapping[str, Any] | None = None,
-        *,
-        anchors: Anchors | None = None,
-        **options: Any,
-    ) -> None:
+    def __init__(self, name: str, values: Mapping[str, Any] | None = None, **options: Any) -> None:
         super().__init__(name, values, **options)
         self._settings = self.declare_settings(MonitorSettings)
+        anchors = self.declare_anchors()
         self._watcher = Watcher(self, anchors, _POSES)
         self._histories = list(self._watcher.histories.values())
         self._verdicts: deque[tuple[float, Mapping[str, bool]]] = deque(maxlen=_VERDICTS)

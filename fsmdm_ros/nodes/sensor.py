@@ -12,11 +12,14 @@ from std_msgs.msg import Float64MultiArray
 from fsmdm_ros.core.ids import range_topic
 from fsmdm_ros.core.protocol.messages import LocalMessage
 from fsmdm_ros.core.protocol.sensor import Sensor
+from fsmdm_ros.files.config import anchor_fields
 from fsmdm_ros.nodes.plumbing import wire
 from fsmdm_ros.nodes.plumbing.alarm import Alarm
 from fsmdm_ros.nodes.plumbing.base import BaseNode, best_effort
 from fsmdm_ros.nodes.plumbing.cdr import unpack_range
 from fsmdm_ros.nodes.plumbing.settings import SensorSettings, TagSettings
+from fsmdm_ros.nodes.start.hosting import run_node
+from fsmdm_ros.nodes.start.plan import sensor_name
 
 _RANGE_QUEUE = 50  # enough for a replay at many times real time
 
@@ -26,6 +29,10 @@ _decode_once = lru_cache(maxsize=1)(wire.decode_global)  # for all the sensors i
 class SensorNode(BaseNode):
     def __init__(self, name: str, values: Mapping[str, Any] | None = None, **options: Any) -> None:
         super().__init__(name, values, **options)
+        if "anchors" in self.values and (anchors := self.declare_anchors()):
+            self.values = (
+                anchor_fields(anchors).get(self.values.get("anchor_id", ""), {}) | self.values
+            )
         anchor = self.declare_settings(SensorSettings)
         tags = self.declare_settings(TagSettings).ids
         self._sensor = Sensor(
@@ -81,3 +88,11 @@ class SensorNode(BaseNode):
                 self._alarm.cancel()
         if self._alarm:
             self._alarm.no_later_than(self._sensor.deadline)
+
+
+def main() -> int:
+    return run_node(SensorNode, lambda values: sensor_name(values.get("anchor_id", "")))
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())

@@ -24,6 +24,7 @@ from fsmdm_ros.nodes.plumbing.cdr import pack_pose
 from fsmdm_ros.nodes.plumbing.diagnostics import ServerDiagnostics
 from fsmdm_ros.nodes.plumbing.settings import FrameSettings, ServerSettings, TagSettings
 from fsmdm_ros.nodes.plumbing.transforms import TransformPublisher
+from fsmdm_ros.nodes.start.hosting import run_node
 
 _LEAST_COVARIANCE = 1e-6 * np.eye(3)  # m^2; robot_localization reads zero as near-total trust
 
@@ -120,3 +121,7 @@ class _PosePublisher:
         self._full.publish(pack_pose(*pose, self._covariance.ravel().tolist()))
         if self._transforms:
             self._transforms.send(to_stamp(fix.time), self._frame, self._child, fix.position)
+
+
+def main() -> int:
+    return run_node(ServerNode, "server")

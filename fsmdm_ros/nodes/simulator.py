@@ -4,10 +4,13 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from fsmdm_ros.core.records import Anchors, Array
+from fsmdm_ros.core.body.pose import BodySettings
+from fsmdm_ros.core.settings import EstimatorSettings
 from fsmdm_ros.nodes.plumbing.base import BaseNode, to_stamp
 from fsmdm_ros.nodes.plumbing.settings import DurationSettings, TagSettings
 from fsmdm_ros.nodes.plumbing.source import RangeOutlet
+from fsmdm_ros.nodes.start.hosting import run_node
+from fsmdm_ros.nodes.start.plan import mounts
 from fsmdm_ros.sim.radio import RadioSettings
 from fsmdm_ros.sim.stream import SceneSettings, Simulation
 
@@ -15,27 +18,23 @@ from fsmdm_ros.sim.stream import SceneSettings, Simulation
 class SimulatorNode(BaseNode):
     """Every `RadioSettings` parameter can be set while it runs."""
 
-    def __init__(
-        self,
-        name: str,
-        values: Mapping[str, Any] | None = None,
-        *,
-        anchors: Anchors | None = None,
-        mounts: "Array | None" = None,
-        height: float | None = None,
-        **options: Any,
-    ) -> None:
+    def __init__(self, name: str, values: Mapping[str, Any] | None = None, **options: Any) -> None:
         super().__init__(name, values, **options)
-        tags = self.declare_settings(TagSettings).ids
+        tags = self.declare_settings(TagSettings)
         scene = self.declare_settings(SceneSettings)
         radio = self.declare_settings(
             RadioSettings, live=RadioSettings.parameters(), on_change=self._retune
         )
         self._duration = self.declare_settings(DurationSettings).duration or math.inf
         self._simulation = Simulation(
-            scene, radio, anchors=anchors, tags=len(tags), mounts=mounts, height=height
+            scene,
+            radio,
+            anchors=self.declare_anchors(),
+            tags=len(tags.ids),
+            mounts=mounts(self.declare_settings(BodySettings, "tag_positions", "body_tags"), tags),
+            height=self.declare_settings(EstimatorSettings, "height").height,
         )
-        self._outlet = RangeOutlet(self, self._simulation.anchors.ids, tags)
+        self._outlet = RangeOutlet(self, self._simulation.anchors.ids, tags.ids)
         self._outlet.when_heard(self._start)
 
     def _retune(self, radio: RadioSettings) -> None:
@@ -59,3 +58,7 @@ class SimulatorNode(BaseNode):
         if epoch.time >= self._duration:
             self._timer.cancel()
             self._outlet.finish()
+
+
+def main() -> int:
+    return run_node(SimulatorNode, "simulator")

@@ -10,9 +10,10 @@ from std_msgs.msg import Header
 from visualization_msgs.msg import MarkerArray
 
 from fsmdm_ros.core.ids import tag_topic
-from fsmdm_ros.core.records import Anchors, Array
+from fsmdm_ros.core.records import Array
 from fsmdm_ros.nodes.plumbing.base import BaseNode, reliable, to_point, to_stamp
 from fsmdm_ros.nodes.plumbing.settings import FrameSettings
+from fsmdm_ros.nodes.start.hosting import run_node
 from fsmdm_ros.nodes.view import markers
 from fsmdm_ros.nodes.view.watching import Watcher
 
@@ -25,17 +26,10 @@ TRAIL_POINTS = 200  # drawn of each trail; messages are slow to build in Python
 
 
 class VisualizerNode(BaseNode):
-    def __init__(
-        self,
-        name: str,
-        values: Mapping[str, Any] | None = None,
-        *,
-        anchors: Anchors | None = None,
-        **options: Any,
-    ) -> None:
+    def __init__(self, name: str, values: Mapping[str, Any] | None = None, **options: Any) -> None:
         super().__init__(name, values, **options)
         self._frame = self.declare_settings(FrameSettings).frame
-        self._watcher = Watcher(self, anchors, _POSES)
+        self._watcher = Watcher(self, self.declare_anchors(), _POSES)
         self._markers = self.create_publisher(MarkerArray, "markers", reliable(1))
         self._paths = {
             tag: self.create_publisher(Path, tag_topic(tag, "path"), reliable(1))
@@ -114,3 +108,7 @@ class VisualizerNode(BaseNode):
         """Evenly spaced rows and the last. They count from the first, so a trail holds still."""
         last = len(rows) - 1
         return [*range(0, last, last // (self._points - 1) + 1), last] if len(rows) else []
+
+
+def main() -> int:
+    return run_node(VisualizerNode, "visualizer")

@@ -21,6 +21,7 @@ from std_msgs.msg import Float64, Header
 from fsmdm_ros.core.errors import InputError
 from fsmdm_ros.core.ids import range_topic
 from fsmdm_ros.core.records import Anchors
+from fsmdm_ros.files.config import to_parameter
 from fsmdm_ros.nodes import adapter
 from fsmdm_ros.nodes.plumbing.base import best_effort, reliable, to_seconds
 
@@ -41,8 +42,8 @@ class Bench:
                 topic = "/fsmdm/" + range_topic(name, tag)
                 self.node.create_subscription(Range, topic, keep, reliable(50))
         self.node.create_subscription(DiagnosticArray, "/diagnostics", self._keep_status, 10)
-        values |= {"tags": tags}
-        self.adapter = adapter.AdapterNode("adapter", values, anchors=ANCHORS, namespace="fsmdm")
+        values |= {"tags": tags, "anchors": to_parameter(ANCHORS)}
+        self.adapter = adapter.AdapterNode("adapter", values, namespace="fsmdm")
         cleanup.callback(self.adapter.destroy_node)
         self.executor = SingleThreadedExecutor()
         self.executor.add_node(self.node)

@@ -16,7 +16,7 @@ from fsmdm_ros.sim.radio import RadioSettings
 def test_a_number_may_be_typed_in_any_way(ros, typed):
     node = BaseNode("node", {"nlos_bias": typed}, light=True)
     assert node.declare_settings(RadioSettings).nlos_bias == 1.0
-    assert not list(node.services)
+    assert node.get_parameter("nlos_bias").type_ == Parameter.Type.DOUBLE
 
 
 def test_an_invalid_parameter_is_an_error(ros):

@@ -2,14 +2,17 @@
 
 import subprocess
 import sys
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+from fsmdm_ros.core.body.pose import BodySettings
 from fsmdm_ros.core.errors import InputError
+from fsmdm_ros.nodes.plumbing.settings import TagSettings
 from fsmdm_ros.nodes.start.arguments import ARGUMENTS
-from fsmdm_ros.nodes.start.plan import make_plan
+from fsmdm_ros.nodes.start.plan import make_plan, mounts
 
 ANCHORS = "anchor,x,y,z,offset\n007,0,0,0,0\nDW-1A,8,0,3,0.2\n0x11,8,6,0,0\n7,0,6,3,0\n"
 
@@ -22,15 +25,19 @@ def site(tmp_path, monkeypatch):
 
 
 def nodes(command, **given):
-    return {node.name: node for each in make_plan(command, given).processes for node in each.nodes}
+    plan = make_plan(command, given)
+    return {node.name: node for node in plan.shared + plan.isolated}
+
+
+def values(node, *names):
+    return [node.values[name] for name in names]
 
 
 def test_the_default_simulation_is_one_process():
-    (process,) = make_plan("sim", {}).processes
-    by_name = {node.name: node for node in process.nodes}
+    by_name = {node.name: node for node in make_plan("sim", {}).shared}
     sensors = {f"sensor_{n}" for n in range(1, 22)}
     assert by_name.keys() == sensors | {"server", "simulator", "visualizer", "monitor"}
-    assert by_name["server"].values == {"publish_tf": True, "profile": "fsmdm"}
+    assert values(by_name["server"], "publish_tf", "profile") == [True, "fsmdm"]
 
 
 @pytest.mark.parametrize(
@@ -47,31 +54,48 @@ def test_the_default_simulation_is_one_process():
 )
 def test_only_a_simulation_on_its_own_anchors_defaults_to_fsmdm(command, given, profile):
     Path("paper.yaml").write_text("profile: paper\n")
-    assert nodes(command, **given)["server"].values.get("profile", "robust") == profile
+    assert nodes(command, **given)["server"].values["profile"] == profile
     assert make_plan(command, given).headline.startswith(f"profile {profile}: ")
 
 
 def test_isolated_gives_each_sensor_a_process():
-    first, *others = make_plan("sim", {"isolated": "true"}).processes
-    assert not any(node.kind == "sensor" for node in first.nodes)
-    assert [[node.kind for node in each.nodes] for each in others] == [["sensor"]] * 21
+    plan = make_plan("sim", {"isolated": "true"})
+    assert not any(node.kind == "sensor" for node in plan.shared)
+    assert [node.kind for node in plan.isolated] == ["sensor"] * 21
 
 
-def test_isolated_stops_at_the_localhost_discovery_limit(monkeypatch):
-    monkeypatch.delenv("RMW_IMPLEMENTATION", raising=False)
-    assert len(make_plan("sim", {"isolated": True, "anchor_count": 30}).processes) == 31
-    with pytest.raises(InputError, match="only 32 find each other"):
-        make_plan("sim", {"isolated": True, "anchor_count": 31})
-    monkeypatch.setenv("ROS_AUTOMATIC_DISCOVERY_RANGE", "SUBNET")  # planning starts nothing
-    monkeypatch.delenv("ROS_LOCALHOST_ONLY", raising=False)
-    assert len(make_plan("sim", {"isolated": True, "anchor_count": 31}).processes) == 32
+@pytest.mark.parametrize(
+    ("distro", "middleware", "reach", "cure"),
+    [
+        ("jazzy", "", "LOCALHOST", "RANGE=SUBNET"),
+        ("jazzy", "", "SUBNET", None),
+        ("humble", "rmw_fastrtps_cpp", "LOCALHOST", None),
+        ("jazzy", "rmw_cyclonedds_cpp", "LOCALHOST", "MaxAutoParticipantIndex"),
+        ("jazzy", "rmw_cyclonedds_cpp", "", "MaxAutoParticipantIndex"),
+        ("jazzy", "rmw_zenoh_cpp", "LOCALHOST", None),
+    ],
+)
+def test_isolated_stops_at_the_discovery_limit(monkeypatch, distro, middleware, reach, cure):
+    monkeypatch.setenv("ROS_DISTRO", distro)  # planning starts nothing
+    monkeypatch.setenv("RMW_IMPLEMENTATION", middleware)
+    monkeypatch.setenv("ROS_AUTOMATIC_DISCOVERY_RANGE", reach)
+    for name in ("ROS_LOCALHOST_ONLY", "CYCLONEDDS_URI"):
+        monkeypatch.delenv(name, raising=False)
+    assert len(make_plan("sim", {"isolated": True, "anchor_count": 30}).isolated) == 30
+    with pytest.raises(InputError, match=cure) if cure else nullcontext():
+        assert len(make_plan("sim", {"isolated": True, "anchor_count": 31}).isolated) == 31
+
+
+def test_a_large_sites_shared_sensors_are_hidden_nodes():
+    assert "sensor_50" in nodes("sim", anchor_count=50)
+    assert "_sensor_50" in nodes("sim", anchor_count=51)
 
 
 def test_a_host_serves_its_own_anchors_with_their_calibration():
     planned = nodes("sensor", anchors="anchors.csv", only="DW-1A,007")
     assert list(planned) == ["sensor_DW_1A", "sensor_007"]
     expected = {"anchor_id": "DW-1A", "x": 8, "y": 0, "z": 3, "offset": 0.2, "scale": 1}
-    assert planned["sensor_DW_1A"].values == expected
+    assert expected.items() <= planned["sensor_DW_1A"].values.items()
 
 
 def test_the_server_needs_no_anchors_and_starts_no_sensors():
@@ -79,11 +103,11 @@ def test_the_server_needs_no_anchors_and_starts_no_sensors():
     assert "sensor_7" not in nodes("server", anchors="anchors.csv")
 
 
-def test_a_fast_replay_hurries_the_protocol():
+def test_a_fast_replay_shortens_the_deadline():
     files = {"anchors": "anchors.csv", "recording": "ranges.csv"}
-    assert nodes("replay", **files)["server"].values == {}
-    hurried = nodes("replay", **files, speed=2, deadline=0.1)["server"].values
-    assert hurried == {"deadline": 0.05, "clock_tolerance": 2.4}
+    times = "deadline", "clock_tolerance"
+    assert values(nodes("replay", **files)["server"], *times) == [0.04, 0.25]
+    assert values(nodes("replay", **files, speed=2, deadline=0.1)["server"], *times) == [0.05, 2.4]
 
 
 def test_a_driver_and_a_body_add_their_nodes():
@@ -91,8 +115,9 @@ def test_a_driver_and_a_body_add_their_nodes():
     robot = {"tags": "a,b", "tag_positions": "1,0,0,-1,0,0"}
     planned = nodes("run", anchors="anchors.csv", driver="pozyx", **robot)
     assert planned["adapter"].values["tags"] == planned["body"].values["tags"] == ("a", "b")
-    mounts = nodes("sim", **robot)["simulator"].arguments["mounts"]
-    assert np.array_equal(mounts, [[1, 0, 0], [-1, 0, 0]])
+    simulator = nodes("sim", **robot)["simulator"].values
+    arms = mounts(BodySettings.pick(simulator), TagSettings.pick(simulator))
+    assert np.array_equal(arms, [[1, 0, 0], [-1, 0, 0]])
 
 
 def test_what_is_given_beats_the_config_whose_paths_are_its_own():
@@ -101,7 +126,7 @@ def test_what_is_given_beats_the_config_whose_paths_are_its_own():
         "anchors: ../anchors.csv\nheight: 1\nrange_noise: 0.3\nseed: 4\ndeadline:\n"
     )
     planned = nodes("run", config="site/robot.yaml", range_noise="2")
-    assert planned["server"].values == {"height": 1.0, "range_noise": 2.0}
+    assert values(planned["server"], "height", "range_noise") == [1.0, 2.0]
     assert {"sensor_007", "sensor_7"} < planned.keys()
 
 
@@ -119,7 +144,8 @@ def test_the_shipped_config_serves_every_command(command):
     [
         ("hieght: 1", "'hieght' is not a setting: did you mean height"),
         ("range-noise: 1", "did you mean range_noise"),
-        ("server:\n  ros__parameters:\n    height: 1", "this file is flat"),
+        ("server:\n  height: 1", "under ros__parameters"),
+        ("server:\n  ros__parameters:\n  height: 1", "height is out of place"),
         ("range_noise: -1", "robot.yaml: range_noise is '-1'"),
         ("rate: 0", "robot.yaml: rate is '0'"),
         ("tags: {a: 1}", "tags has keys under it"),
@@ -146,7 +172,6 @@ def test_a_bad_config_is_named(text, message):
         ("run", {"publish_map_to_odom": True}, "tag_positions|odom_topic"),
         ("run", {"picture": "run.doc"}, "end it in .png"),
         ("run", {"picture": "gone/run.png"}, "create the folder gone"),
-        ("run", {"seed": 1}, "run takes no seed"),
         ("sim", {"anchors": "", "anchor_count": 3}, "anchor_count: "),
         ("sim", {"outlier_probability": "1.5"}, "a number from 0 to 1"),
         ("sensor", {"only": "17"}, "'17', which is not in anchors.csv"),

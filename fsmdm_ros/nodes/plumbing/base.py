@@ -14,8 +14,12 @@ from rclpy.parameter import Parameter
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from fsmdm_ros.core.errors import InputError
+from fsmdm_ros.core.parameters import Parameter as Declaration
 from fsmdm_ros.core.parameters import SettingsT
-from fsmdm_ros.core.records import Array
+from fsmdm_ros.core.records import Anchors, Array
+from fsmdm_ros.files.config import from_parameter
+from fsmdm_ros.files.globe import GlobeSettings
+from fsmdm_ros.nodes.plumbing.settings import AnchorSettings
 
 LOG_PERIOD = 10.0  # s between two warnings on one subject
 
@@ -52,8 +56,9 @@ def position_covariance(message: PoseWithCovarianceStamped) -> Array:
 class BaseNode(Node):
     """A node whose parameters come from `Settings` classes and that no callback can kill.
 
-    `values` override parameters, typed or as text. A `light` node has no services and no rosout,
-    so that a thousand can share a process. `options` go to `rclpy.node.Node`.
+    `values` are its parameters, typed or as text; it takes those that it declares. A `light` node
+    has no rosout, and a hidden one (`_name`) no services either, so that a thousand can share a
+    process. `options` go to `rclpy.node.Node`.
     """
 
     def __init__(
@@ -64,15 +69,14 @@ class BaseNode(Node):
         light: bool = False,
         **options: Any,
     ) -> None:
-        overrides = {"start_type_description_service": False} if light else {}
-        overrides.update(values or {})
+        self.values = dict(values or {})
+        builtin = {"start_type_description_service": False} if light else {}
+        builtin |= {key: self.values[key] for key in self.values.keys() & {"use_sim_time"}}
         super().__init__(
             name,
-            parameter_overrides=[
-                Parameter(key, value=_ros_value(value)) for key, value in overrides.items()
-            ],
+            parameter_overrides=[Parameter(key, value=value) for key, value in builtin.items()],
             enable_rosout=not light,
-            start_parameter_services=not light,
+            start_parameter_services=not name.startswith("_"),
             **options,
         )
         self.finished = False  # a node that sets this ends the run
@@ -81,18 +85,11 @@ class BaseNode(Node):
     def close(self) -> None:
         """Called once when the run ends, for whatever the node has to write."""
 
-    def declare_settings(
-        self,
-        kind: type[SettingsT],
-        *,
-        live: Collection[str] = (),
-        on_change: Callable[[SettingsT], object] | None = None,
-    ) -> SettingsT:
-        """Declare `kind`'s fields as parameters and return their values, or raise `InputError`.
-
-        Only the fields in `live` can be set later; `on_change` then gets the new, valid settings.
-        """
-        for name, declared in kind.parameters().items():
+    def declare(
+        self, parameters: Mapping[str, Declaration], live: Collection[str] = ()
+    ) -> dict[str, Any]:
+        """Declare ROS parameters and return their values, or raise `InputError`."""
+        for name, declared in parameters.items():
             if not self.has_parameter(name):
                 descriptor = ParameterDescriptor(
                     description=declared.help,
@@ -100,8 +97,29 @@ class BaseNode(Node):
                     read_only=name not in live,
                     dynamic_typing=True,  # users type 1 for 1.0; `Settings` does the checking
                 )
-                self.declare_parameter(name, _ros_value(declared.default), descriptor)
-        settings = kind(**{name: self.get_parameter(name).value for name in kind.parameters()})
+                value = declared.parse(name, self.values.get(name, declared.default))
+                self.declare_parameter(name, _ros_value(value), descriptor)
+        return {name: self.get_parameter(name).value for name in parameters}
+
+    def declare_anchors(self) -> Anchors | None:
+        """The anchors that the parameter `anchors` lists or names, if it is set."""
+        given = self.declare_settings(AnchorSettings).anchors
+        origin = self.declare_settings(GlobeSettings).origin
+        return from_parameter(given, origin) if given else None
+
+    def declare_settings(
+        self,
+        kind: type[SettingsT],
+        *only: str,
+        live: Collection[str] = (),
+        on_change: Callable[[SettingsT], object] | None = None,
+    ) -> SettingsT:
+        """Declare `kind`'s fields, or `only` some, and return their values.
+
+        Only the fields in `live` can be set later; `on_change` then gets the new, valid settings.
+        """
+        fields = kind.parameters()
+        settings = kind(**self.declare({name: fields[name] for name in only or fields}, live))
 
         def change(parameters: list[Parameter]) -> SetParametersResult:
             nonlocal settings
@@ -160,5 +178,7 @@ class BaseNode(Node):
 
 
 def _ros_value(value: Any) -> Any:
-    # ROS cannot tell the type of an empty list; `Settings` reads "" as one.
-    return (list(value) or "") if isinstance(value, tuple | list) else value
+    """ROS can load neither null nor an empty list from a dump. `Settings` reads "" as both."""
+    if isinstance(value, tuple | list):
+        return list(value) or ""
+    return "" if value is None else value

@@ -44,7 +44,7 @@ class HostSettings(Settings):
     isolated: bool = parameter(False, "give each sensor node a process of its own")
     executor: str = parameter(
         "auto",
-        "auto is EventsExecutor where rclpy has it; basic is what runs where it has not",
+        "the rclpy executor: auto is EventsExecutor where it exists; basic is single-threaded",
         choices=("auto", "basic"),
     )
 
@@ -59,20 +59,41 @@ class HostSettings(Settings):
 
 
 @dataclass(frozen=True)
-class FileSettings(Settings):
-    config: str = parameter("", "YAML file with any of these settings; what is given here wins")
-    anchors: str = parameter("", "anchors file: CSV anchor,x,y,z or YAML")
+class LocalizerSettings(Settings):
+    mode: str = parameter(
+        "run",
+        "which nodes to host: those that the fsmdm command of this name starts",
+        choices=("run", "sim", "sensor", "server", "replay"),
+    )
+    spawn: bool = parameter(
+        True, "start the processes that isolated and rviz call for; a launch file starts its own"
+    )
+
+
+@dataclass(frozen=True)
+class AnchorSettings(Settings):
+    anchors: str = parameter(
+        "", "the anchors' ids and positions: a CSV file (anchor,x,y,z) or a YAML file"
+    )
+
+
+@dataclass(frozen=True)
+class FileSettings(AnchorSettings):
+    params_file: str = parameter("", "ROS parameter file; flags and launch arguments override it")
+    config: str = parameter("", "YAML file with one `name: value` a line; all else overrides it")
     only: tuple[str, ...] = parameter((), "ids of the anchors that this host serves (unset: all)")
-    recording: str = parameter("", "ranges to play: CSV time,anchor,range or a bag")
-    truth: str = parameter("", "ground truth to publish beside them: CSV time,x,y,z or TUM")
+    recording: str = parameter("", "the ranges to play: a CSV log (time,anchor,range) or a bag")
+    truth: str = parameter("", "ground truth to show with the recording: CSV time,x,y,z or TUM")
 
 
 @dataclass(frozen=True)
 class PlaybackSettings(Settings):
     speed: float = parameter(
-        1.0, "multiple of real time; about 20 is the most that is reached", bounds=(0.01, 1000)
+        1.0,
+        "playback speed as a multiple of real time; about 20 is the most that is reached",
+        bounds=(0.01, 1000),
     )
-    loop: bool = parameter(False, "start again at the end")
+    loop: bool = parameter(False, "start the recording again when it ends")
     output: str = parameter("", "track file to write the poses to, in the recording's own time")
 
     def check(self) -> None:
@@ -83,20 +104,24 @@ class PlaybackSettings(Settings):
 @dataclass(frozen=True)
 class DurationSettings(Settings):
     duration: float | None = parameter(
-        None, "stop after this much of the ranges' time", kind=float, unit="s", bounds=(0.1, 1e9)
+        None, "stop after this many seconds of ranges", kind=float, unit="s", bounds=(0.1, 1e9)
     )
 
 
 @dataclass(frozen=True)
 class ViewSettings(Settings):
-    visualizer: bool = parameter(True, "publish markers and path, while something subscribes")
-    rviz: bool = parameter(False, "open RViz, where it and a display exist")
+    visualizer: bool = parameter(
+        True, "publish markers and path for RViz, while something subscribes"
+    )
+    rviz: bool = parameter(False, "open RViz, if it is installed and there is a display")
 
 
 @dataclass(frozen=True)
 class MonitorSettings(Settings):
-    status: bool = parameter(True, "print the rate, the error and the anchors in use")
-    picture: str = parameter("", "image file (PNG, SVG or PDF) to draw the run in, at its end")
+    status: bool = parameter(True, "print the rate of poses, their error and the anchors in use")
+    picture: str = parameter(
+        "", "image file (PNG, SVG or PDF) in which to draw the run when it ends"
+    )
 
     def check(self) -> None:
         if self.picture and not self.picture.lower().endswith((".png", ".svg", ".pdf")):
@@ -108,9 +133,9 @@ class ServerSettings(Settings):
     publish_tf: bool = parameter(False, "publish each tag's position as the transform map -> tag")
 
 
-def _coordinate(axis: str) -> float:
+def _coordinate(axis: str, default: float | None = None) -> float:
     bounds = (-MAX_COORDINATE, MAX_COORDINATE)
-    return parameter(0.0, f"the anchor's {axis}", unit="m", bounds=bounds)
+    return parameter(default, f"the anchor's {axis}", kind=float, unit="m", bounds=bounds)
 
 
 @dataclass(frozen=True)
@@ -118,11 +143,17 @@ class SensorSettings(Settings):
     anchor_id: str = parameter("", "the anchor's id")
     x: float = _coordinate("x")
     y: float = _coordinate("y")
-    z: float = _coordinate("z")
+    z: float = _coordinate("z", 0.0)
     offset: float = parameter(
         0.0, "what the radio reads at no distance", unit="m", bounds=(-MAX_RANGE, MAX_RANGE)
     )
     scale: float = parameter(1.0, "what the radio reads for each metre", bounds=(1e-6, 1e6))
 
     def check(self) -> None:
+        if not self.anchor_id:
+            raise InputError("anchor_id is not set: give the id of this sensor's anchor")
         check_ids((self.anchor_id,), "anchor")
+        if self.x is None or self.y is None:
+            raise InputError(
+                f"anchor {self.anchor_id} has no position: set x, y and z, or list it in anchors"
+            )

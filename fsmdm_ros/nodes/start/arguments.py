@@ -1,24 +1,22 @@
 """Which settings each command takes. Flags, launch arguments and config keys all come from here."""
 
 import dataclasses
-from collections.abc import Mapping
-from pathlib import Path
-from typing import Any
 
 from fsmdm_ros.core.body.pose import BodySettings
-from fsmdm_ros.core.errors import InputError
 from fsmdm_ros.core.parameters import Parameter, Settings
 from fsmdm_ros.core.settings import EstimatorSettings, ProtocolSettings
 from fsmdm_ros.drivers.presets import DriverSettings
-from fsmdm_ros.files.config import read_config
+from fsmdm_ros.files.globe import GlobeSettings
 from fsmdm_ros.files.ranges import LogSettings
 from fsmdm_ros.nodes.plumbing.settings import (
     DurationSettings,
     FileSettings,
     FrameSettings,
     HostSettings,
+    LocalizerSettings,
     MonitorSettings,
     PlaybackSettings,
+    SensorSettings,
     ServerSettings,
     TagSettings,
     ViewSettings,
@@ -48,7 +46,7 @@ def _drawn_or_given(parameters: Parameters) -> Parameters:
     return parameters | {"profile": dataclasses.replace(profile, default=None, help=meaning)}
 
 
-_FILES = _some(FileSettings, "config", "anchors")
+_FILES = _some(FileSettings, "params_file", "config", "anchors") | _of(GlobeSettings)
 _SITE = _FILES | _of(TagSettings, FrameSettings)
 _SERVER = _of(EstimatorSettings, ProtocolSettings, ServerSettings)
 _VIEW = _of(ViewSettings, MonitorSettings)
@@ -88,10 +86,19 @@ ARGUMENTS: dict[str, dict[str, Parameters]] = {
         "replay": _some(FileSettings, "recording", "truth")
         | _of(PlaybackSettings, DurationSettings),
         "driver": _of(LogSettings),
-        "server": _SERVER,
+        "server": _switched_on(_SERVER, "publish_tf"),
         "view": _switched_on(_VIEW, "rviz"),
         "processes": _of(HostSettings),
     },
+}
+
+# The few that `--help` and `--show-args` list first.
+FIRST = {
+    "sim": ("anchors", "outlier_probability", "profile", "duration", "picture", "rviz"),
+    "run": ("params_file", "anchors", "driver", "serial_port", "height", "range_noise", "rviz"),
+    "sensor": ("params_file", "anchors", "only", "driver"),
+    "server": ("params_file", "height", "range_noise", "rviz"),
+    "replay": ("anchors", "truth", "speed", "output", "height", "rviz"),
 }
 
 
@@ -100,21 +107,6 @@ def parameters_of(command: str) -> Parameters:
 
 
 def config_keys() -> Parameters:
+    """Every name that a file may set. One file can serve several commands, nodes and hosts."""
     keys = {name: each for command in ARGUMENTS for name, each in parameters_of(command).items()}
-    del keys["config"]
-    return keys
-
-
-def resolve(command: str, given: Mapping[str, Any]) -> dict[str, Any]:
-    """Every setting of `command`, parsed: what is `given`, else the config's, else the default.
-
-    One config serves every command and host: keys that only other commands take are checked,
-    and then left out.
-    """
-    parameters = parameters_of(command)
-    if unknown := given.keys() - parameters.keys():
-        raise InputError(f"{command} takes no {min(unknown)}: see fsmdm {command} --help")
-    values = {name: parameters[name].parse(name, value) for name, value in given.items()}
-    if config := values.get("config"):
-        values = read_config(Path(config).expanduser(), config_keys()) | values
-    return {name: values.get(name, declared.default) for name, declared in parameters.items()}
+    return keys | _of(SensorSettings, LocalizerSettings)

@@ -1,5 +1,6 @@
 """The fastest way that this rclpy has to spin many nodes in one thread."""
 
+import time
 from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
@@ -7,8 +8,10 @@ from typing import Any
 from rclpy.exceptions import InvalidHandle
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
+from rclpy.service import Service
 
 _MOST_AT_ONCE = 256  # messages from one topic, so that a flood cannot starve the rest
+_SERVICE_PERIOD = 0.05  # s
 
 
 def make_executor(nodes: Iterable[Node], choice: str = "auto") -> Any:
@@ -19,13 +22,32 @@ def make_executor(nodes: Iterable[Node], choice: str = "auto") -> Any:
             from rclpy.experimental.events_executor import EventsExecutor
 
             executor = EventsExecutor()
-    executor = executor or SingleThreadedExecutor()
+    executor = executor or _BasicExecutor()
     for node in nodes:
-        if isinstance(executor, SingleThreadedExecutor):
-            for subscription in node.subscriptions:
-                _drain_when_ready(subscription)
         executor.add_node(node)
     return executor
+
+
+class _BasicExecutor(SingleThreadedExecutor):
+    """It rebuilds its wait set at every wake-up, so both are kept small."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._next_poll: dict[Service, float] = {}
+
+    def add_node(self, node: Node) -> bool:
+        for subscription in node.subscriptions:
+            _drain_when_ready(subscription)
+        return bool(super().add_node(node))
+
+    def can_execute(self, entity: Any) -> bool:
+        """Each node has six parameter services, which need not be in every wait set."""
+        if type(entity) is Service:
+            now = time.monotonic()
+            if now < self._next_poll.get(entity, now):
+                return False
+            self._next_poll[entity] = now + _SERVICE_PERIOD
+        return bool(super().can_execute(entity))
 
 
 def _drain_when_ready(subscription: Any) -> None:

@@ -1,13 +1,12 @@
 """Run one process's nodes until a signal, a node or the parent's death ends the run."""
 
-import importlib
+import logging
 import os
 import signal
 import sys
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
-from pathlib import Path
 from typing import Any
 
 import rclpy
@@ -16,9 +15,37 @@ from rclpy.signals import SignalHandlerOptions
 from fsmdm_ros.core.errors import InputError
 from fsmdm_ros.nodes.plumbing.base import BaseNode
 from fsmdm_ros.nodes.start.executors import make_executor
-from fsmdm_ros.nodes.start.processes import NodeSpec, ProcessSpec, read_order
+from fsmdm_ros.nodes.start.overrides import PARENT_VARIABLE, Overrides
 
-_POLL = 0.1  # s between two looks at the reasons to stop
+_POLL = 0.1  # s between two checks of the reasons to stop
+
+
+def run_node(kind: type[BaseNode], name: str | Callable[[Mapping[str, Any]], str]) -> int:
+    """The `main` of a node's executable. `name` is its default name, or makes it from values."""
+
+    def run(overrides: Overrides) -> None:
+        default = name if isinstance(name, str) else name(overrides.values("/_"))
+        full_name = overrides.full_name(default, main=True)
+        values = overrides.values(full_name)
+        namespace, _, own_name = full_name.rpartition("/")
+        with caught_signals() as signals, ros(overrides.rest):
+            node = kind(own_name, values, namespace=namespace)
+            for line in overrides.unused([full_name], lambda each: node.has_parameter(each.name)):
+                node.get_logger().warning(line)
+            spin([node], values.get("executor", "auto"), signals)
+
+    return run_executable(run)
+
+
+def run_executable(run: Callable[[Overrides], object]) -> int:
+    """Call `run` with this process's arguments, and return its exit code."""
+    logging.basicConfig(format="fsmdm: warning: %(message)s")
+    try:
+        run(Overrides(ros_args=sys.argv[1:], namespace=""))
+    except (InputError, OSError) as error:
+        print(f"fsmdm: error: {error}", file=sys.stderr)
+        return 2
+    return 0
 
 
 @contextmanager
@@ -41,60 +68,36 @@ def caught_signals() -> Iterator[list[int]]:
             signal.signal(number, signal.SIG_IGN)
 
 
-def host(
-    process: ProcessSpec,
-    signals: Sequence[int],
-    ros_args: Sequence[str] = (),
-    *,
-    on_start: Callable[[], object] = lambda: None,
-    keep_going: Callable[[], bool] = lambda: True,
-) -> None:
+@contextmanager
+def ros(ros_args: Sequence[str]) -> Iterator[None]:
     try:
         rclpy.init(args=list(ros_args), signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:
         cause = f"{type(error).__name__}: {' '.join(str(error).split())}"
         raise InputError(f"ROS did not start ({cause}): check its arguments") from None
+    try:
+        yield
+    finally:
+        rclpy.try_shutdown()
 
+
+def spin(
+    nodes: Sequence[BaseNode],
+    executor_choice: str,
+    signals: Sequence[int],
+    keep_going: Callable[[], bool] = lambda: True,
+) -> None:
     with ExitStack() as cleanup:  # each step runs even if one before it fails
-        cleanup.callback(rclpy.try_shutdown)
-        nodes = []
-        for spec in process.nodes:
-            if signals or not keep_going():
-                return
-            nodes.append(_create(spec, process))
-        executor = make_executor(nodes, process.host.executor)
+        executor = make_executor(nodes, executor_choice)
         cleanup.callback(executor.shutdown)
         for node in nodes:
             cleanup.callback(node.close)
-        on_start()
-        while not signals and keep_going() and not any(node.finished for node in nodes):
+        while not (signals or _orphaned() or any(node.finished for node in nodes)) and keep_going():
             until = time.monotonic() + _POLL
             while not signals and time.monotonic() < until:
                 executor.spin_once(timeout_sec=_POLL)
 
 
-def _create(spec: NodeSpec, process: ProcessSpec) -> BaseNode:
-    module = importlib.import_module(f"fsmdm_ros.nodes.{spec.kind}")
-    values: dict[str, Any] = {"use_sim_time": True} if process.host.use_sim_time else {}
-    return getattr(module, f"{spec.kind.capitalize()}Node")(
-        spec.name, values | spec.values, namespace=process.host.namespace, **spec.arguments
-    )
-
-
-def child_main() -> int:
-    """The entry of a process that `processes.write_order` describes."""
-    order = Path(sys.argv[1])
-    try:
-        parent, process = read_order(order)
-        with caught_signals() as signals:
-            host(
-                process,
-                signals,
-                sys.argv[2:],
-                on_start=lambda: order.unlink(missing_ok=True),
-                keep_going=lambda: os.getppid() == parent,
-            )
-    except (InputError, OSError) as error:
-        print(f"fsmdm: error: {error}", file=sys.stderr)
-        return 2
-    return 0
+def _orphaned() -> bool:
+    """A killed `ros2 launch` leaves its processes running, unless they notice."""
+    return os.environ.get(PARENT_VARIABLE, "") not in ("", str(os.getppid()))

@@ -1,11 +1,8 @@
-"""From settings to the processes and nodes to start. Imports no ROS, and starts nothing.
-
-Every file is read and every value checked here, so a mistake stops the run before it begins.
-"""
+"""From settings to the nodes that a command starts. Imports no ROS, and starts nothing."""
 
 import os
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -14,112 +11,168 @@ from fsmdm_ros.core.body.pose import BodySettings
 from fsmdm_ros.core.cadence import SLACK
 from fsmdm_ros.core.errors import InputError, naming
 from fsmdm_ros.core.ids import IdIndex, topic_token
-from fsmdm_ros.core.parameters import Settings
 from fsmdm_ros.core.profiles import describe_profile
-from fsmdm_ros.core.records import Anchors
+from fsmdm_ros.core.records import Anchors, Array
 from fsmdm_ros.core.settings import EstimatorSettings, ProtocolSettings
 from fsmdm_ros.drivers.presets import DriverSettings
-from fsmdm_ros.files.anchors import read_anchors
+from fsmdm_ros.files.config import (
+    SITE_NODES,
+    anchor_fields,
+    from_parameter,
+    is_inline,
+    to_parameter,
+)
 from fsmdm_ros.files.output import check_output
 from fsmdm_ros.files.ranges import LogSettings, read_ranges
 from fsmdm_ros.files.tracks import read_track
 from fsmdm_ros.nodes.plumbing.settings import (
-    DurationSettings,
     FileSettings,
     FrameSettings,
-    HostSettings,
     MonitorSettings,
     PlaybackSettings,
-    ServerSettings,
+    SensorSettings,
     TagSettings,
-    ViewSettings,
 )
-from fsmdm_ros.nodes.start.arguments import resolve
-from fsmdm_ros.nodes.start.processes import NodeSpec, ProcessSpec
-from fsmdm_ros.sim.radio import RadioSettings
+from fsmdm_ros.nodes.start.arguments import parameters_of
+from fsmdm_ros.nodes.start.overrides import Overrides
 from fsmdm_ros.sim.stream import SceneSettings, draw_anchors
 
-# With discovery kept to localhost, Fast DDS looks for this many processes and silently no more.
-LOCALHOST_PROCESSES = 32
+VISIBLE_SENSORS = 50  # in one process; past that, their parameter services would swamp discovery
+_DISCOVERED_PROCESSES = 32
 _SHORTEST_DEADLINE = 0.01  # s; about what a round takes
+_SENSOR_KEYS = (*SensorSettings.parameters(), "tags", "use_sim_time", "executor")
 
 Values = Mapping[str, Any]
 
 
 @dataclass(frozen=True)
+class NodeSpec:
+    kind: str  # `sensor` is `SensorNode` in nodes/sensor.py
+    full_name: str
+    values: dict[str, Any]  # ROS parameters
+    arguments: dict[str, Any] = field(default_factory=dict)  # for the constructor
+
+    @property
+    def name(self) -> str:
+        return self.full_name.rpartition("/")[2]
+
+    @property
+    def namespace(self) -> str:
+        return self.full_name.rpartition("/")[0] or "/"
+
+
+@dataclass(frozen=True)
 class Plan:
-    processes: list[ProcessSpec]  # the run lasts as long as the first
+    command: str
+    overrides: Overrides
+    localizer: NodeSpec  # stands for the shared process, and has every setting
+    site_names: list[str]  # what is set for a node of these names holds for the whole site
     anchors: Anchors | None
-    frame: str
-    rviz: bool
+    shared: list[NodeSpec]
+    isolated: list[NodeSpec]  # each in a process of its own
     headline: str  # the log's first line; empty on a host with no server
 
+    @property
+    def values(self) -> Values:
+        return self.localizer.values
 
-def make_plan(command: str, given: Values) -> Plan:
+    @property
+    def frame(self) -> str:
+        return FrameSettings.pick(self.values).frame
+
+    @property
+    def rviz(self) -> bool:
+        return bool(self.values.get("rviz"))
+
+    @property
+    def rviz_stays(self) -> bool:
+        """A recording's end leaves RViz open. `duration` asks for everything to stop."""
+        return self.command == "replay" and self.values["duration"] is None
+
+
+def make_plan(command: str, given: Overrides | Values) -> Plan:
     """Plan `sim`, `run`, `sensor`, `server` or `replay`, or raise `InputError`."""
-    values = resolve(command, given)
-    if command == "sim" and values["profile"] is None:  # its own anchors are the paper's experiment
-        values["profile"] = "robust" if values["anchors"] else "fsmdm"
-    host, files = HostSettings.pick(values), FileSettings.pick(values)
-    for output in filter(None, (values.get("output"), values.get("picture"))):
-        check_output(output, (files.config, files.anchors, files.recording, files.truth))
-    anchors = _anchors(command, values)
-    if command == "replay" and values["speed"] > 1:
-        values |= _hurried(ProtocolSettings.pick(values), values["speed"])
+    overrides = given if isinstance(given, Overrides) else Overrides(given)
+    name = overrides.full_name("localizer", main=True)
+    site_names = [name, *map(overrides.full_name, SITE_NODES)]
+    chosen = overrides.values(*site_names)
+    settings = {key: chosen.get(key, each.default) for key, each in parameters_of(command).items()}
+    if command == "sim" and not settings["profile"]:  # its own anchors are the paper's experiment
+        settings["profile"] = "robust" if settings["anchors"] else "fsmdm"
+    if settings.get("rviz") and "publish_tf" not in chosen:  # RViz learns its frame from /tf
+        settings["publish_tf"] = True
+    _check(settings)
 
-    sensors: list[NodeSpec] = []
-    others = [] if command == "sensor" else _server_side(values, anchors)
-    if anchors and command != "server":
-        sensors = _sensors(values, anchors, light=not host.isolated)
-        others += _source(command, values, anchors)
+    anchors = _anchors(command, settings)
+    site = settings | (
+        {"anchors": to_parameter(anchors), "origin": anchors.origin} if anchors else {}
+    )
 
-    if host.isolated:
-        groups = [("fsmdm", others)] + [(node.name, [node]) for node in sensors]
-        _check_process_count(len(groups))
-    else:
-        groups = [("fsmdm", others + sensors)]
-    processes = [ProcessSpec(name, nodes, host) for name, nodes in groups]
-    headline = "" if command == "sensor" else describe_profile(values["profile"])
-    frame = FrameSettings.pick(values).frame
-    return Plan(processes, anchors, frame, values.get("rviz", False), headline)
+    def node(kind: str, name: str = "", **arguments: Any) -> NodeSpec:
+        full_name = overrides.full_name(name or kind)
+        own = overrides.values(full_name)
+        keys = own.keys() & settings.keys() - {"anchors", "origin"}
+        return NodeSpec(kind, full_name, site | {key: own[key] for key in keys}, arguments)
 
+    # Several hosts may run `sensor`, so their nodes are named after an anchor.
+    host = f"_{topic_token(anchors.ids[0])}" if anchors and command == "sensor" else ""
+    shared = [node(kind) for kind in _server_side(settings)] if command != "sensor" else []
+    if command == "sim":
+        shared.append(node("simulator"))
+        shared[-1].values["anchors"] = site["anchors"] if settings["anchors"] else ""
+    elif command == "replay":
+        shared[0].values.update(_sped_up(shared[0].values))
+        shared.append(node("replay", **_recording(settings, anchors)))
+    elif command != "server" and _has_driver(settings):
+        shared.append(node("adapter", "adapter" + host * bool(settings.get("only"))))
 
-def _hurried(protocol: ProtocolSettings, speed: float) -> dict[str, float]:
-    """The protocol's times for a fast replay.
-
-    A full deadline would span seconds of the recording, and so merge its poses. Delays grow with
-    the speed, and would look like clocks that differ.
-    """
-    return {
-        "deadline": max(protocol.deadline / speed, min(protocol.deadline, _SHORTEST_DEADLINE)),
-        "clock_tolerance": max(protocol.clock_tolerance, SLACK * speed),
-    }
-
-
-def _node(kind: str, values: Values, *settings: type[Settings], **arguments: Any) -> NodeSpec:
-    """Only values that differ from the node's defaults are set, so `--ros-args -p` works too."""
-    chosen = {
-        name: value
-        for each in settings
-        for name, value in asdict(each.pick(values)).items()
-        if value != each.parameters()[name].default
-    }
-    return NodeSpec(kind, kind, chosen, arguments)
+    sensors = _sensors(settings, anchors, overrides) if anchors and command != "server" else []
+    isolated = sensors if settings.get("isolated") else []
+    _check_process_count(len(isolated) + 1)
+    localizer = NodeSpec("localizer", overrides.full_name(f"localizer{host}", main=True), settings)
+    headline = "" if command == "sensor" else describe_profile(shared[0].values["profile"])
+    shared += [] if isolated else sensors
+    return Plan(command, overrides, localizer, site_names, anchors, shared, isolated, headline)
 
 
-def _anchors(command: str, values: Values) -> Anchors | None:
-    if values["anchors"]:
-        anchors, source = read_anchors(values["anchors"]), values["anchors"]
+def sensor_name(anchor_id: str) -> str:
+    return f"sensor_{topic_token(anchor_id)}"
+
+
+def mounts(body: BodySettings, tags: TagSettings) -> "Array | None":
+    """Where the simulator puts the tags on its robot, if it has one."""
+    if not body.enabled:
+        return None
+    arms = body.layout(tags.tags)
+    if len(arms) < len(tags.ids):
+        raise InputError("the simulator puts all tags on the body or none: leave out body_tags")
+    return np.array([arms[tag] for tag in tags.ids])
+
+
+def _check(settings: Values) -> None:
+    for kind in (EstimatorSettings, FrameSettings, MonitorSettings, PlaybackSettings, TagSettings):
+        kind.pick(settings)
+    files = FileSettings.pick(settings)
+    inputs = [files.params_file, files.config, files.recording, files.truth]
+    for output in filter(None, (settings.get("output"), settings.get("picture"))):
+        check_output(output, inputs + [files.anchors] * (not is_inline(files.anchors)))
+
+
+def _anchors(command: str, settings: Values) -> Anchors | None:
+    if given := settings["anchors"]:
+        anchors = from_parameter(given, settings["origin"])
+        source = "anchors" if is_inline(given) else given
     elif command == "sim":
-        anchors, source = draw_anchors(SceneSettings.pick(values)), "anchor_count"
+        anchors = replace(draw_anchors(SceneSettings.pick(settings)), origin=settings["origin"])
+        source = "anchor_count"
     elif command == "server":  # it learns them from the sensors
         return None
     else:
-        raise InputError("no anchors are given: set anchors to a file, or list them in the config")
+        raise InputError("no anchors are given: set anchors to a file, or list them under it")
     if command == "sensor":  # the rest of the site is on other hosts
-        return _chosen(anchors, values["only"], source)
+        return _chosen(anchors, settings["only"], source)
     with naming(source):
-        EstimatorSettings.pick(values).check_anchors(anchors.positions)
+        EstimatorSettings.pick(settings).check_anchors(anchors.positions)
     return anchors
 
 
@@ -132,97 +185,91 @@ def _chosen(anchors: Anchors, only: tuple[str, ...], source: str) -> Anchors:
             raise InputError(f"only names {name!r} twice: name each anchor once")
     ids = only or anchors.ids
     rows = [anchors.ids.index(name) for name in ids]
-    return Anchors(ids, anchors.positions[rows], anchors.offsets[rows], anchors.scales[rows])
+    columns = {key: getattr(anchors, key)[rows] for key in ("positions", "offsets", "scales")}
+    return replace(anchors, ids=ids, **columns)
 
 
-def _sensors(values: Values, anchors: Anchors, *, light: bool) -> list[NodeSpec]:
-    shared = _node("sensor", values, TagSettings).values
-    rows = np.column_stack([anchors.positions, anchors.offsets, anchors.scales]).tolist()
-    return [
-        NodeSpec(
-            "sensor",
-            f"sensor_{topic_token(name)}",
-            {"anchor_id": name, **dict(zip(("x", "y", "z", "offset", "scale"), row, strict=True))}
-            | shared,
-            {"light": light},
-        )
-        for name, row in zip(anchors.ids, rows, strict=True)
-    ]
+def _sensors(settings: Values, anchors: Anchors, overrides: Overrides) -> list[NodeSpec]:
+    shared, sensors = not settings["isolated"], []
+    for anchor_id, fields in anchor_fields(anchors).items():
+        full_name = overrides.full_name(sensor_name(anchor_id))
+        own = overrides.values(full_name)
+        if "tags" not in settings:  # a replay has one tag, whatever a shared file lists
+            own.pop("tags", None)
+        values = {**settings, **fields, **own, "anchor_id": anchor_id}
+        if shared and len(anchors.ids) > VISIBLE_SENSORS:
+            full_name = "/_".join(full_name.rsplit("/", 1))
+        values = {key: values[key] for key in _SENSOR_KEYS if values.get(key, ()) != ()}
+        sensors.append(NodeSpec("sensor", full_name, values, {"light": shared}))
+    return sensors
 
 
-def _server_side(values: Values, anchors: Anchors | None) -> list[NodeSpec]:
-    site = (TagSettings, FrameSettings)
-    nodes = [_node("server", values, EstimatorSettings, ProtocolSettings, ServerSettings, *site)]
-    if (body := BodySettings.pick(values)).enabled:
-        body.layout(TagSettings.pick(values).tags)
-        nodes.append(_node("body", values, BodySettings, *site))
-    if ViewSettings.pick(values).visualizer:
-        nodes.append(_node("visualizer", values, *site, anchors=anchors))
-    if values["status"] or values["picture"]:
-        nodes.append(_node("monitor", values, MonitorSettings, TagSettings, anchors=anchors))
-    return nodes
+def _server_side(settings: Values) -> list[str]:
+    if (body := BodySettings.pick(settings)).enabled:
+        body.layout(TagSettings.pick(settings).tags)
+    wanted = {
+        "server": True,
+        "body": body.enabled,
+        "visualizer": settings["visualizer"],
+        "monitor": settings["status"] or settings["picture"],
+    }
+    return [kind for kind in wanted if wanted[kind]]
 
 
-def _source(command: str, values: Values, anchors: Anchors) -> list[NodeSpec]:
-    """The node that publishes the ranges, unless the user's driver does so itself."""
-    if command == "sim":
-        return [_simulator(values, anchors)]
-    if command == "replay":
-        return [_replay(values, anchors)]
-    return _adapter(values, anchors)
+def _has_driver(settings: Values) -> bool:
+    driver = DriverSettings.pick(settings)
+    if driver.enabled:
+        driver.check_tags(settings["tags"])
+    elif idle := [name for name, value in asdict(driver).items() if value]:
+        raise InputError(f"{idle[0]} is set, but no driver: set driver or driver_topic")
+    return driver.enabled
 
 
-def _adapter(values: Values, anchors: Anchors) -> list[NodeSpec]:
-    driver = DriverSettings.pick(values)
-    if not driver.enabled:
-        if idle := [name for name, value in asdict(driver).items() if value]:
-            raise InputError(f"{idle[0]} is set, but no driver: set driver or driver_topic")
-        return []
-    driver.check_tags(values["tags"])
-    adapter = _node("adapter", values, DriverSettings, TagSettings, anchors=anchors)
-    if values.get("only"):  # each host has its own
-        adapter = replace(adapter, name=f"adapter_{topic_token(anchors.ids[0])}")
-    return [adapter]
-
-
-def _simulator(values: Values, anchors: Anchors) -> NodeSpec:
-    tags, body = TagSettings.pick(values), BodySettings.pick(values)
-    arms = body.layout(tags.tags) if body.enabled else {}
-    if arms and len(arms) < len(tags.ids):
-        raise InputError("the simulator puts all tags on the body or none: leave out body_tags")
-    return _node(
-        "simulator",
-        values,
-        *(SceneSettings, RadioSettings, DurationSettings, TagSettings, FrameSettings),
-        anchors=anchors if values["anchors"] else None,
-        mounts=np.array([arms[tag] for tag in tags.ids]) if arms else None,
-        height=values["height"],
-    )
-
-
-def _replay(values: Values, anchors: Anchors) -> NodeSpec:
-    if not values["recording"]:
+def _recording(settings: Values, anchors: Anchors | None) -> dict[str, Any]:
+    if not (settings["recording"] and anchors):
         raise InputError("there is nothing to replay: set recording to a CSV log or a bag")
-    return _node(
-        "replay",
-        values,
-        *(PlaybackSettings, DurationSettings, FrameSettings),
-        anchors=anchors,
-        log=read_ranges(values["recording"], anchors, LogSettings.pick(values)),
-        truth=read_track(values["truth"]) if values["truth"] else None,
-    )
+    return {
+        "anchors": anchors,
+        "log": read_ranges(settings["recording"], anchors, LogSettings.pick(settings)),
+        "truth": read_track(settings["truth"]) if settings["truth"] else None,
+    }
+
+
+def _sped_up(values: Values) -> dict[str, float]:
+    """The protocol's times for a fast replay.
+
+    A full deadline would span seconds of the recording, and so merge its poses. Delays grow with
+    the speed, and would look like clocks that differ.
+    """
+    protocol, speed = ProtocolSettings.pick(values), values["speed"]
+    if speed <= 1:
+        return {}
+    return {
+        "deadline": max(protocol.deadline / speed, min(protocol.deadline, _SHORTEST_DEADLINE)),
+        "clock_tolerance": max(protocol.clock_tolerance, SLACK * speed),
+    }
 
 
 def _check_process_count(count: int) -> None:
+    """Since Iron, ROS has DDS look for a fixed number of processes on a host. Humble does not."""
     setting = os.environ.get
-    on_localhost = (
-        setting("ROS_AUTOMATIC_DISCOVERY_RANGE") == "LOCALHOST"
-        or setting("ROS_LOCALHOST_ONLY") == "1"
+    if count < _DISCOVERED_PROCESSES or setting("ROS_DISTRO") == "humble":
+        return
+    middleware = setting("RMW_IMPLEMENTATION") or "rmw_fastrtps_cpp"
+    reach = setting("ROS_AUTOMATIC_DISCOVERY_RANGE") or "SUBNET"
+    if setting("ROS_LOCALHOST_ONLY") == "1":
+        reach = "LOCALHOST"
+    if "fastrtps" in middleware and reach == "LOCALHOST":
+        cure = "set ROS_AUTOMATIC_DISCOVERY_RANGE=SUBNET"
+    elif (
+        "cyclonedds" in middleware
+        and reach in ("LOCALHOST", "SUBNET")
+        and not setting("CYCLONEDDS_URI")
+    ):
+        cure = "raise MaxAutoParticipantIndex in CYCLONEDDS_URI"
+    else:
+        return
+    raise InputError(
+        f"isolated needs {count} processes, and one more to read the poses, but on this host only "
+        f"{_DISCOVERED_PROCESSES} find each other: leave out isolated, or {cure}"
     )
-    fast_dds = "fastrtps" in (setting("RMW_IMPLEMENTATION") or "fastrtps")
-    if on_localhost and fast_dds and count >= LOCALHOST_PROCESSES:
-        raise InputError(
-            f"isolated needs {count} processes, and one more to read the poses, but with discovery "
-            f"kept to localhost only {LOCALHOST_PROCESSES} find each other: leave out isolated, "
-            "or set ROS_AUTOMATIC_DISCOVERY_RANGE=SUBNET"
-        )

@@ -47,5 +47,5 @@ def rviz_command(plan: Plan, folder: Path) -> list[str]:
     path = folder / "fsmdm.rviz"
     path.write_text(yaml.safe_dump(config), encoding="utf-8")
     rules = [word for topic in _TOPICS for word in ("-r", f"/fsmdm/{topic}:={topic}")]
-    clock = ["-p", "use_sim_time:=true"] if plan.processes[0].host.use_sim_time else []
+    clock = ["-p", "use_sim_time:=true"] if plan.values["use_sim_time"] else []
     return [shutil.which("rviz2") or "rviz2", "-d", str(path), "--ros-args", *rules, *clock]

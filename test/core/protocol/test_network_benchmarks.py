@@ -19,7 +19,7 @@ def test_the_deployment_guides_commands_start_one_server_and_every_sensor_once(
         given = {
             flag.lstrip("-"): value for flag, value in zip(words[::2], words[1::2], strict=True)
         }
-        names += [node.name for node in make_plan(command, given).processes[0].nodes]
+        names += [node.name for node in make_plan(command, given).shared]
         peers = {
             ADDRESSES[other] for other in ADDRESSES if (other == "server") != (host == "server")
         }

@@ -1,0 +1,126 @@
+"""The parameters, names and namespaces that a process is given. Imports no ROS.
+
+They are read here and not by rcl, which would turn the ids `007` and `0x11` into numbers and refuse
+the list `[0, 1.5]`. What to start also depends on them, before any node exists.
+"""
+
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+import yaml
+
+from fsmdm_ros.core.errors import InputError
+from fsmdm_ros.files.config import (
+    EVERY_NODE,
+    Entry,
+    nest_anchors,
+    parse_entries,
+    read_entries,
+    suggestion,
+)
+from fsmdm_ros.nodes.plumbing.settings import HostSettings
+from fsmdm_ros.nodes.start.arguments import config_keys
+
+PARENT_VARIABLE = "FSMDM_PARENT"  # a node ends once its parent is not the process with this id
+
+_RULE = re.compile(r"(?:(?P<node>\w+):)?(?P<key>[^:]+):=(?P<value>.*)", re.DOTALL)
+_RENAMES = {"__node": "name", "__name": "name", "__ns": "namespace"}
+_ALWAYS_USED = ("config", "params_file", "namespace", "executor", "start_type_description_service")
+_FILES = ("params_file", "config")
+
+
+class Overrides:
+    """`given` flags win over `ros_args`, those over `params_file`, and that over `config`."""
+
+    def __init__(
+        self,
+        given: Mapping[str, Any] | None = None,
+        ros_args: Sequence[str] = (),
+        namespace: str = HostSettings.namespace,
+    ) -> None:
+        self.rest: list[str] = []  # the arguments that are left for rcl
+        self._known = config_keys()
+        self._renames: list[Entry] = []
+        self._entries = [*self._read(ros_args)]
+        self._entries += [Entry(name, value) for name, value in (given or {}).items()]
+        for key in _FILES:
+            if path := parse_entries(self._entries, {key: self._known[key]}).get(key):
+                self._entries[:0] = read_entries(path, self._known)
+        everywhere = [entry for entry in self._entries if entry.nodes == EVERY_NODE]
+        chosen = parse_entries(everywhere, {"namespace": self._known["namespace"]})
+        self.namespace = HostSettings(chosen.get("namespace", namespace)).namespace
+
+    def _read(self, ros_args: Sequence[str]) -> Iterator[Entry]:
+        words, for_ros = iter(ros_args), False
+        anchors: dict[str, Any] = {}
+        for word in words:
+            if word in ("--ros-args", "--"):
+                for_ros = word == "--ros-args"
+                self.rest.append(word)
+            elif not for_ros:
+                raise InputError(f"{word} is no ROS argument: write --ros-args -p NAME:=VALUE")
+            elif word == "--params-file":
+                if not (path := next(words, "")):
+                    raise InputError("--params-file names no file: give one")
+                yield from read_entries(path, self._known)
+            elif word in ("-p", "--param", "-r", "--remap"):
+                if not (rule := _RULE.fullmatch(text := next(words, ""))):
+                    raise InputError(f"{word} {text} is not a rule: write {word} NAME:=VALUE")
+                nodes, key, value = rule["node"] or EVERY_NODE, rule["key"], rule["value"]
+                if word in ("-r", "--remap") and key in _RENAMES:
+                    self._renames.append(Entry(_RENAMES[key], value, nodes))
+                elif word in ("-r", "--remap"):
+                    self.rest += [word, text]
+                elif key.startswith("anchors."):
+                    anchors[key] = _typed(value)
+                else:
+                    yield Entry(key, _typed(value), nodes)
+            else:
+                self.rest.append(word)
+        yield from (Entry(*each) for each in nest_anchors(anchors).items())
+
+    def full_name(self, name: str, *, main: bool = False) -> str:
+        """A node's name after remapping. A rule that names no node renames only the `main` one."""
+        parts = {"name": name, "namespace": self.namespace}
+        for rule in reversed(self._renames):  # the first rule wins, as in rcl
+            if rule.nodes == name or (rule.nodes == EVERY_NODE and (main or rule.name != "name")):
+                parts[rule.name] = rule.value
+        if not re.fullmatch(r"[A-Za-z_]\w*", parts["name"], re.ASCII):
+            raise InputError(
+                f"__node is {parts['name']!r}: give letters, digits and _, with no digit first"
+            )
+        namespace = HostSettings(parts["namespace"]).namespace.strip("/")
+        return "/" + "/".join(filter(None, [namespace, parts["name"]]))
+
+    def values(self, *nodes: str) -> dict[str, Any]:
+        """What is set for any of the nodes with these full names, parsed."""
+        entries = [entry for entry in self._entries if any(map(entry.selects, nodes))]
+        return parse_entries(entries, self._known)
+
+    def unused(self, nodes: Sequence[str], used: Callable[[Entry], bool]) -> list[str]:
+        """A line on each kind of entry that was meant for `nodes`, or might be, and is not used."""
+        ours = [entry for entry in self._entries if any(map(entry.selects, nodes))]
+        idle = [entry for entry in ours if entry.name not in _ALWAYS_USED and not used(entry)]
+        lines = [
+            f"{entry.label} is not a parameter{suggestion(entry.name, self._known)}"
+            for entry in idle
+            if entry.name not in self._known
+        ]
+        if others := [each.name for each in idle if each.name in self._known and each.value != ""]:
+            lines.append(f"only other nodes take {', '.join(dict.fromkeys(others))}")
+        anywhere = {entry.file for entry in self._entries if entry.name in self._known}
+        lines += [
+            f"no section of {file} is for {nodes[0]}: check the names and the namespace"
+            for file in sorted(anywhere - {entry.file for entry in ours} - {""})
+        ]
+        return list(dict.fromkeys(lines))
+
+
+def _typed(text: str) -> Any:
+    """As YAML in which scalars stay text. What is no YAML, such as `nodes[].dis`, is text too."""
+    try:
+        value = yaml.load(text, yaml.BaseLoader) if text.startswith(tuple("[{'\"")) else text
+    except (yaml.YAMLError, RecursionError):
+        return text
+    return text if isinstance(value, dict) and not any(value.values()) else value
