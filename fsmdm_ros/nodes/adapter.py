@@ -32,6 +32,7 @@ class AdapterNode(BaseNode):
         super().__init__(name, values, **options)
         self._settings = self.declare_settings(DriverSettings)
         tags = self.declare_settings(TagSettings)
+        self._settings.check_source()
         if not self._settings.enabled:
             raise InputError("there is nothing to adapt: set driver or driver_topic")
         if not (anchors := self.declare_anchors()):

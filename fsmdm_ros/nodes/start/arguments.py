@@ -86,7 +86,7 @@ ARGUMENTS: dict[str, dict[str, Parameters]] = {
         "replay": _some(FileSettings, "recording", "truth")
         | _of(PlaybackSettings, DurationSettings),
         "driver": _of(LogSettings),
-        "server": _switched_on(_SERVER, "publish_tf"),
+        "server": _SERVER,
         "view": _switched_on(_VIEW, "rviz"),
         "processes": _of(HostSettings),
     },

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -99,8 +99,6 @@ def make_plan(command: str, given: Overrides | Values) -> Plan:
     settings = {key: chosen.get(key, each.default) for key, each in parameters_of(command).items()}
     if command == "sim" and not settings["profile"]:  # its own anchors are the paper's experiment
         settings["profile"] = "robust" if settings["anchors"] else "fsmdm"
-    if settings.get("rviz") and "publish_tf" not in chosen:  # RViz learns its frame from /tf
-        settings["publish_tf"] = True
     _check(settings)
 
     anchors = _anchors(command, settings)
@@ -167,6 +165,14 @@ def _anchors(command: str, settings: Values) -> Anchors | None:
         source = "anchor_count"
     elif command == "server":  # it learns them from the sensors
         return None
+    elif (
+        command != "replay"
+        and _has_driver(settings)
+        and DriverSettings.pick(settings).prints_anchors
+    ):
+        if settings["isolated"] or settings.get("only"):
+            raise InputError("isolated and only need the anchors before the start: set anchors")
+        return None  # the adapter starts a sensor for each anchor that the device names
     else:
         raise InputError("no anchors are given: set anchors to a file, or list them under it")
     if command == "sensor":  # the rest of the site is on other hosts
@@ -218,10 +224,9 @@ def _server_side(settings: Values) -> list[str]:
 
 def _has_driver(settings: Values) -> bool:
     driver = DriverSettings.pick(settings)
+    driver.check_source()
     if driver.enabled:
         driver.check_tags(settings["tags"])
-    elif idle := [name for name, value in asdict(driver).items() if value]:
-        raise InputError(f"{idle[0]} is set, but no driver: set driver or driver_topic")
     return driver.enabled
 
 
