@@ -149,6 +149,16 @@ class Intake:
             self._sequences.update({(topic, reading.tag): sequence for reading in kept})
         return kept
 
+    def doubts(self) -> dict[str, str]:
+        """What looks wrong about the ranges so far, by subject."""
+        doubts = {
+            "unit": self.unit_doubt(),
+            "clock": self.clock_doubt(),
+            "tags": self.tag_doubt(),
+            "anchors": self.anchor_doubt(),
+        }
+        return {subject: doubt for subject, doubt in doubts.items() if doubt}
+
     def unit_doubt(self) -> str | None:
         positions = self.anchors.positions[list(self._latest_ranges)]
         return readings.unit_doubt(positions, np.array(list(self._latest_ranges.values())))

@@ -7,22 +7,24 @@ from contextlib import ExitStack
 from functools import partial
 
 import numpy as np
+import printed
 import pytest
 import rclpy
 from builtin_interfaces.msg import Time
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
+from fake_radio import FakeRadio
 from generated_messages import load
 from live_graph import spin_until
 from rclpy.executors import SingleThreadedExecutor
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import Range
-from std_msgs.msg import Float64, Header
+from std_msgs.msg import Float64, Header, String
 
 from fsmdm_ros.core.errors import InputError
 from fsmdm_ros.core.ids import range_topic
 from fsmdm_ros.core.records import Anchors
 from fsmdm_ros.files.config import to_parameter
-from fsmdm_ros.nodes import adapter
+from fsmdm_ros.nodes import adapter, sources
 from fsmdm_ros.nodes.plumbing.base import best_effort, reliable, to_seconds
 
 ANCHORS = Anchors.uncalibrated(("0", "007", "0x1151", "DW-1A2B"), 5 * np.eye(4, 3))
@@ -45,6 +47,7 @@ class Bench:
         values |= {"tags": tags, "anchors": to_parameter(ANCHORS)}
         self.adapter = adapter.AdapterNode("adapter", values, namespace="fsmdm")
         cleanup.callback(self.adapter.destroy_node)
+        cleanup.callback(self.adapter.close)
         self.executor = SingleThreadedExecutor()
         self.executor.add_node(self.node)
         self.executor.add_node(self.adapter)
@@ -77,7 +80,7 @@ class Bench:
 
 @pytest.fixture
 def start(ros, monkeypatch):
-    monkeypatch.setattr(adapter, "_DISCOVERY_PERIOD", 0.05)
+    monkeypatch.setattr(sources, "_DISCOVERY_PERIOD", 0.05)
     monkeypatch.setattr(adapter, "_REPORT_PERIOD", 0.05)
     with ExitStack() as cleanup:
         yield partial(Bench, cleanup)
@@ -86,6 +89,13 @@ def start(ros, monkeypatch):
 @pytest.fixture(scope="module")
 def shapes():
     return load("driver_shapes")
+
+
+@pytest.fixture
+def radio(tmp_path):
+    radio = FakeRadio(tmp_path)
+    yield radio
+    radio.unplug()
 
 
 def stamped(distance, seconds, **fields):
@@ -149,6 +159,55 @@ def test_ids_in_topic_names_and_millimetres(start, unit, factor, said):
         bench.send(f"/tof/n_{token}", Float64(data=4500.0))
     bench.expect({name: [4.5 * factor] for name in ("0", "007", "DW-1A2B")})
     bench.says(said)
+
+
+@pytest.mark.parametrize(
+    ("values", "baud", "output"),
+    [
+        ({"driver": "makerfabs"}, 115200, printed.at_range()),
+        ({"driver": "decarange", "baud": 460800}, 460800, printed.mc()),
+        ({"driver": "nooploop_serial"}, 921600, printed.node_frame2(20)),
+        (
+            {"line_pattern": r"(?P<range>\d+) ?mm", "range_unit": "mm"},
+            115200,
+            ", ".join(f"{each} mm" for each in printed.millimetres()),
+        ),
+    ],
+    ids=["makerfabs", "decarange", "nooploop_serial", "line_pattern"],
+)
+def test_a_radio_on_a_port(start, radio, values, baud, output):
+    bench = start(serial_port=str(radio.path), anchor_order=ANCHORS.ids, **values)
+    bench.node.create_timer(0.02, partial(radio.send, output))
+    bench.until(lambda: len(bench.received()) == 4)
+    first = [bench.received()[name][0] for name in ANCHORS.ids]
+    assert first == pytest.approx(printed.distances(), abs=0.005)
+    assert radio.has_baud(baud)
+    assert radio.receive() == b""
+
+
+def test_a_port_that_is_absent_then_garbled_then_unplugged_is_read_in_the_end(start, radio):
+    radio.unplug()
+    bench = start(driver="makerfabs", serial_port=str(radio.path))
+    output = [b"\x80\xf8\x00\xfe" * 200]
+    bench.node.create_timer(0.02, lambda: radio.send(output[0]))
+    bench.says("does not exist: plug the radio in")
+    radio.plug_in()
+    bench.says("no readable text at 115200 baud")
+    radio.unplug()
+    bench.says("was unplugged")
+    output[0] = printed.at_range(ids=(0, -1, -1, -1))
+    radio.plug_in()
+    bench.until(lambda: bench.status.message == "ok")
+    bench.until(bench.received)
+    assert set(bench.received()) == {"0"}
+
+
+def test_a_sketchs_lines_on_a_topic(start):
+    pattern = r"from: (?P<anchor>\w+)\s+Range: (?P<range>\S+) m"
+    bench = start(driver_topic="/serial", line_pattern=pattern, hex_ids=True)
+    lines = ["booting", "from: 1151\t Range: 2.50 m\t RX power: -70 dBm", "from: 0 Range: 3"]
+    bench.send("/serial", *(String(data=line) for line in [*lines, "from: 0 Range: 3.5 m\r\n"]))
+    bench.expect({"0x1151": [2.5], "0": [3.5]})
 
 
 def test_junk_is_dropped_and_counted_by_reason(start):

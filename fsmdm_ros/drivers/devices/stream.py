@@ -24,7 +24,7 @@ class Stream:
         self._decoder = self.format.decoder()
         self._midway = midway and self.format.name not in FORMATS
         self._unread = b""  # the latest bytes since the last range
-        self._last_chatter = ""
+        self._last_chatter, self._remarked = "", False
 
     def feed(self, data: bytes, arrival: float) -> list[tuple[Record, float]]:
         """Records that come together are spread over the time since the last call."""
@@ -58,9 +58,10 @@ class Stream:
         return f"dropped a damaged line ({self.damaged} so far): {skipped.text[:_SHOWN]!r}"
 
     def remark(self) -> str | None:
-        """Name the last line of chatter."""
-        if not self._last_chatter or self._is_garbled():
+        """Name a line of chatter, once after each start."""
+        if self._remarked or not self._last_chatter or self._is_garbled():
             return None
+        self._remarked = True
         return f"skipping lines that hold no range, such as {self._last_chatter[:_SHOWN]!r}"
 
     def why_no_ranges(self, baud: int | None) -> str | None:
