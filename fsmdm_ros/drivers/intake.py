@@ -90,7 +90,6 @@ class Intake:
         self._arrival = -math.inf
         self._latest_ranges: dict[int, float] = {}
         self._unknown_anchors: dict[RawId, None] = {}
-        self._clock_offset = 0.0
 
     @property
     def clock_stepped(self) -> bool:
@@ -164,11 +163,19 @@ class Intake:
         return readings.unit_doubt(positions, np.array(list(self._latest_ranges.values())))
 
     def clock_doubt(self) -> str | None:
-        if abs(self._clock_offset) <= CLOCK_TOLERANCE:
+        timelines = self._timelines.values()
+        recent = max((each.arrival for each in timelines), default=0.0) - CLOCK_TOLERANCE
+        offsets = [each.stamp - each.arrival for each in timelines if each.arrival >= recent]
+        if abs(worst := max(offsets, key=abs, default=0.0)) <= CLOCK_TOLERANCE:
             return None
+        if (spread := max(offsets) - min(offsets)) > CLOCK_TOLERANCE:
+            return (
+                f"the anchors' stamps differ by up to {spread:.1f} s, as if each had its own "
+                f"clock: set stamp_field to {ARRIVAL}"
+            )
         return (
-            f"the driver's stamps are {abs(self._clock_offset):.1f} s "
-            f"{'ahead of' if self._clock_offset > 0 else 'behind'} the time they arrive: "
+            f"the driver's stamps are {abs(worst):.1f} s "
+            f"{'ahead of' if worst > 0 else 'behind'} the time they arrive: "
             f"synchronize the clocks, play a bag with use_sim_time, or set stamp_field to {ARRIVAL}"
         )
 
@@ -210,7 +217,6 @@ class Intake:
             return readings.BAD_STAMP
         if reason := self._timelines.setdefault((tag, anchor), _Timeline()).refuses(stamp, arrival):
             return reason
-        self._clock_offset = stamp - arrival
         self._latest_ranges[anchor] = raw.range
         variance = raw.variance if 0 < raw.variance < MAX_RANGE**2 else 0.0
         return Reading(tag, anchor, stamp, raw.range, variance)

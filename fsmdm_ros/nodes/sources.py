@@ -15,7 +15,7 @@ from fsmdm_ros.nodes.plumbing.base import BaseNode, best_effort
 REMINDER_PERIOD = 60.0  # s between two logs of one doubt
 _DISCOVERY_PERIOD = 0.5  # s
 _QUEUE = 200  # drivers with one range a message send them in bursts
-_POLL_PERIOD = 0.01  # s, and so the most by which a range's stamp is late
+_POLL_PERIOD = 0.02  # s; a stamp is late by up to this, but each poll costs the executor a wake-up
 
 Deliver = Callable[[list[Reading]], None]
 

@@ -1,6 +1,8 @@
 """Driver settings, field paths and the intake, with no ROS: messages here are rosbags' own."""
 
 import math
+import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -16,6 +18,9 @@ SHAPES = DRIVER_SHAPES | {
     "Timed": "string id; float64 range; float64 time; float64 variance",
     "Parallel": "uint16[] ids; int32[] ranges",
     "Tags": "LinktrackTagframe0[] tags",
+    "LogDataGeneric": "uint32 timestamp; float32[] values",
+    "Ranging": "int16 anchor_id; int16 tag_id; int32 range; int32 seq",
+    "Range": "float32 range",
 }
 STORE = get_typestore(Stores.ROS2_HUMBLE)
 for shape, fields in SHAPES.items():
@@ -134,6 +139,32 @@ def test_a_run_of_stamps_on_a_new_timeline_is_followed(restart, repeats):
     assert kept == [100, restart + 2, restart + 3, restart + 4]
     assert intake.clock_stepped
     assert ("behind" if restart < 100 else "ahead of") in intake.clock_doubt()
+
+
+def test_anchors_with_clocks_of_their_own_are_told_the_cure():
+    intake = intake_for(**TIMED)
+    for anchor, uptime in (("0", 40.0), ("1", 100.0)):
+        intake.take("/uwb", message("Timed", anchor, 2.0, uptime, 0.0), 100.0)
+    assert re.search("differ by up to 60.0 s.*set stamp_field to arrival", intake.clock_doubt())
+
+
+@pytest.mark.parametrize(
+    ("driver", "topic", "sent"),
+    [
+        ("Crazyswarm2", "/cf231/ranges", message("LogDataGeneric", 7, np.array([0, 2.5]))),
+        ("GTEC", "/gtec/uwb/ranging/pozyx", message("Ranging", 1, 0, 2500, 7)),
+        ("TIERS", "/uwb/tof/n_4/n_1/distance", message("Range", 2.5)),
+    ],
+)
+def test_the_manuals_examples(driver, topic, sent):
+    page = (Path(__file__).parents[2] / "docs" / "drivers.md").read_text()
+    names, cells = (
+        [cell.strip("` ") for cell in re.search(rf"^\| {first} \|(.*)\|", page, re.M)[1].split("|")]
+        for first in ("Driver", driver)
+    )
+    settings = DriverSettings(**dict(zip(names, cells, strict=True)))
+    assert settings.topics().match(topic) is not None
+    assert heard(Intake(settings, ANCHORS).take(topic, sent, 1.0)) == [("", "1", 2.5)]
 
 
 def test_nothing_is_lost_to_a_long_silence_or_when_our_own_clock_loops():
