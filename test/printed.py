@@ -60,7 +60,7 @@ def _summed(frame):
     return frame + bytes([sum(frame) % 256])
 
 
-def _with_length(kind, body):
+def with_length(kind, body):
     return _summed(struct.pack("<BBH", 0x55, kind, len(body) + 5) + body)
 
 
@@ -80,26 +80,26 @@ def _nodes(layout):
 
 
 def node_frame2(uptime):
-    return _with_length(4, struct.pack("<BB96xI12xB", 2, 3, uptime, 4) + _nodes("<BB3s8x"))
+    return with_length(4, struct.pack("<BB96xI12xB", 2, 3, uptime, 4) + _nodes("<BB3s8x"))
 
 
 def node_frame3(uptime):
-    return _with_length(5, struct.pack("<BBI10xB", 2, 3, uptime, 4) + _nodes("<BB3s2x"))
+    return with_length(5, struct.pack("<BBI10xB", 2, 3, uptime, 4) + _nodes("<BB3s2x"))
 
 
 def node_frame3_of_anchor(anchor, role_of_other):
     node = struct.pack("<BB3s2x", role_of_other, 3, _int24(2500))
-    return _with_length(5, struct.pack("<BBI10xB", 1, anchor, 0, 1) + node)
+    return with_length(5, struct.pack("<BBI10xB", 1, anchor, 0, 1) + node)
 
 
 def node_frame4(uptime):
     anchors = b"".join(bytes([n]) + _int24(mm) for n, mm in enumerate(millimetres()))
-    return _with_length(6, struct.pack("<BBI10xB B3xB", 1, 0, uptime, 1, 3, 4) + anchors)
+    return with_length(6, struct.pack("<BBI10xB B3xB", 1, 0, uptime, 1, 3, 4) + anchors)
 
 
 def node_frame5(uptime):
-    return _with_length(8, struct.pack("<BII10xB", 2, 3, uptime, 4) + _nodes("<BI3s2x"))
+    return with_length(8, struct.pack("<BII10xB", 2, 3, uptime, 4) + _nodes("<BI3s2x"))
 
 
 def aoa_frame0(uptime):
-    return _with_length(7, struct.pack("<BBI10xB", 2, 3, uptime, 4) + _nodes("<BB3s6x"))
+    return with_length(7, struct.pack("<BBI10xB", 2, 3, uptime, 4) + _nodes("<BB3s6x"))

@@ -130,7 +130,9 @@ class Intake:
         text = getattr(message, "data", None)
         if self.stream is None or not isinstance(text, str):
             raise InputError("it is no std_msgs/String: check driver_topic, or use range_field")
+        damaged = self.stream.damaged
         records = self.stream.feed(f"{text}\n".encode(errors="replace"), arrival)
+        self.dropped[readings.MALFORMED] += self.stream.damaged - damaged
         return [each for pair in records for each in self.take_record(*pair, topic_ids.get("tag"))]
 
     def _keep(

@@ -90,6 +90,12 @@ def test_a_frame_gives_its_tag_and_time_and_is_checked(frame):
     assert not measurements(events)
 
 
+@pytest.mark.parametrize("kind", range(10))
+def test_a_frame_with_a_right_sum_and_too_few_bytes_gives_no_range(kind):
+    frames = [printed.with_length(kind, b"\xf0" * size) for size in range(120)]
+    assert not [frame for frame in frames if measurements(decode("nooploop_serial", frame))]
+
+
 def test_on_a_nooploop_anchor_the_nodes_are_tags():
     frames = printed.node_frame3_of_anchor(7, 2) + printed.node_frame3_of_anchor(7, 1)
     assert measurements(decode("nooploop_serial", frames)) == [(3, 7, 2500)]

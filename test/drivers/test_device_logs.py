@@ -73,6 +73,11 @@ def test_a_decarangertls_log_has_times_of_day_and_may_place_its_anchors():
     np.testing.assert_array_equal(anchors.positions, POSITIONS)
 
 
+def test_half_a_line_before_a_whole_one_is_not_taken_for_its_time():
+    glued = "T:090559900:RR:0:3:10:10:33" + rtls("090600100")
+    assert times(read([rtls("090559900"), glued]), NUMBERED) == [32759.9, 32760.1]
+
+
 def test_a_device_clock_is_used_through_a_restart_unless_it_stands_still(caplog):
     assert times(read([mc(n) for n in (9000, 9100, 200, 300)]), NUMBERED) == [9, 9.1, 10.1, 10.2]
     assert "starts again" in caplog.text
@@ -102,9 +107,11 @@ def test_unlisted_anchors_are_dropped_counted_and_named(caplog):
     assert "unlisted anchors are dropped: 9" in caplog.text
 
 
-def test_a_sketch_with_one_range_a_line():
+def test_a_sketch_with_one_range_a_line(caplog):
     lines = [f"{n} at {distance} m" for n, distance in enumerate(printed.distances())]
-    assert times(read(lines[2:] + lines * 2, line_pattern=SKETCH), NUMBERED, 2) == [0, 0.5]
+    log = read(["1 at 3.", *lines[2:], *lines, *lines], line_pattern=SKETCH)
+    assert times(log, NUMBERED, 2) == [0, 0.5]
+    assert caplog.messages == ["log: line_pattern does not match 1 line: line 1"]
     timed = [f"{1000 + 25 * n}: {line}" for n, line in enumerate(lines * 2)]
     assert times(read(timed, line_pattern=rf"(?P<time_ms>\d+): {SKETCH}"), NUMBERED) == [1, 1.1]
 

@@ -21,7 +21,7 @@ _REPORT = re.compile(
 )
 _TIME = r"T:(\d\d)([0-5]\d)([0-5]\d{4}):"
 _COORDINATE = r"(-?\d{1,7}(?:\.\d+)?(?:e-\d+)?)"
-_RANGE = re.compile(rf"{_TIME}RR:(\d+):(\d+):(-?\d+):-?\d+:\d+:\d+", re.ASCII)
+_RANGE = re.compile(rf"{_TIME}RR:(\d+):(\d+):(-?\d{{1,9}}):-?\d+:\d+:\d+", re.ASCII)
 _POSITION = re.compile(rf"{_TIME}AP:(\d+):{':'.join([_COORDINATE] * 3)}(?![\w.])", re.ASCII)
 _TRACE = re.compile(rf"\bmc [0-9a-f]|{_WORD} {_WORD}|:RR:|:AP:")
 _NO_RANGE = 0xFFFFFFFF

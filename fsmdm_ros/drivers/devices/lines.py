@@ -63,8 +63,8 @@ class LineDecoder:
             if matches := list(whole.finditer(text)):
                 records = [record for record in map(read, matches) if record is not None]
                 before = text[: matches[0].start()]
-                if before and not math.isnan(stamp := stamp_in(before)):
-                    records = [record._replace(stamp=stamp) for record in records]
+                if before and all(math.isnan(record.stamp) for record in records):
+                    records = [record._replace(stamp=stamp_in(before)) for record in records]
                 cut = self._has_trace(before) or self._has_trace(text[matches[-1].end() :])
                 return records, cut or len(records) < len(matches)
         return [], self._has_trace(text)

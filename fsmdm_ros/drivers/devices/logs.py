@@ -66,20 +66,38 @@ def _from_hex(text: bytes) -> bytes:
     return bytes(int(pair[0], 16) for pair in re.finditer(rb"[0-9A-Fa-f]{2}", text))
 
 
+class _Tally:
+    """How many lines or frames were skipped, and where the first few are."""
+
+    def __init__(self, noun: str) -> None:
+        self.count = 0
+        self._noun = noun
+        self._places: list[str] = []
+
+    def add(self, place: str) -> None:
+        self.count += 1
+        if self.count <= _NAMED:
+            self._places.append(place)
+
+    def __str__(self) -> str:
+        places = ", ".join(self._places + ["..."] * (self.count > _NAMED))
+        return f"{self.count} {self._noun}{'s' * (self.count > 1)}: {places}"
+
+
 class DeviceLog:
     def __init__(self, content: bytes, kind: Format, source: str, settings: DriverSettings) -> None:
         self._format, self._source, self._settings = kind, source, settings
         self._tags: dict[RawId | None, int] = {}
         self._anchors: dict[RawId, int] = {}
         self._positions: defaultdict[RawId, Counter[Position]] = defaultdict(Counter)
-        self._damaged = 0
-        self._first_damaged: list[Skipped] = []
+        self._damaged = _Tally("damaged frame" if kind.binary else "damaged line")
+        self._chatter = _Tally("line")
         # For each range: its record's number and two times, and its tag, anchor and value.
         self._rows = np.array(self._decode(content)).reshape(-1, 6)
-        self._numbers, self._stamps, self._uptimes = self._rows.T[:3]
-        if self._damaged > len(np.unique(self._numbers)):
+        numbers, self._stamps, self._uptimes = self._rows.T[:3]
+        if self._damaged.count > len(np.unique(numbers)):
             raise InputError(
-                f"{source} is mostly damaged ({self._name_damaged()}): record it again, with no "
+                f"{source} is mostly damaged ({self._damaged}): record it again, with no "
                 "other program on the port"
             )
 
@@ -108,8 +126,10 @@ class DeviceLog:
 
     def ranges(self, anchors: Anchors, rate: float | None, dropped: Counter[str]) -> RangeLog:
         """One tag's ranges as they stand in the log. `rate` gives times to a log that has none."""
-        if self._damaged:
-            _log.warning(f"{self._source}: dropped {self._name_damaged()}")
+        if self._damaged.count:
+            _log.warning(f"{self._source}: dropped {self._damaged}")
+        if self._chatter.count and self._format.name not in FORMATS:  # it may be too strict
+            _log.warning(f"{self._source}: line_pattern does not match {self._chatter}")
         rows = self._rows[self._rows[:, 3] == self._chosen_tag()]
         times = self._times(rows, rate)
         heard = self._anchor_indices(anchors)[rows[:, 4].astype(int)]
@@ -125,9 +145,7 @@ class DeviceLog:
         for event in self._events(content):
             if isinstance(event, Skipped):
                 number += event.damaged
-                self._damaged += event.damaged
-                if event.damaged and len(self._first_damaged) < _NAMED:
-                    self._first_damaged.append(event)
+                (self._damaged if event.damaged else self._chatter).add(event.place)
                 continue
             number += bool(event.measurements)
             positions.update(event.positions)
@@ -144,11 +162,6 @@ class DeviceLog:
         for start in range(0, len(content), _SAMPLE):
             end = start + _SAMPLE
             yield from decoder.feed(content[start:end], final=end >= len(content))
-
-    def _name_damaged(self) -> str:
-        places = ", ".join(each.place for each in self._first_damaged)
-        noun = ("frame" if self._format.binary else "line") + "s" * (self._damaged > 1)
-        return f"{self._damaged} damaged {noun}: {places}" + ", ..." * (self._damaged > _NAMED)
 
     def _chosen_tag(self) -> int:
         wanted = self._settings.tag

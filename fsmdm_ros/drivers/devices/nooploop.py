@@ -31,6 +31,7 @@ _NODE_FRAMES = {
     0x07: _NodeFrame(21, 11, 1, 6),  # AOA_Node_Frame0
     0x08: _NodeFrame(24, 10, 4, 9),  # Node_Frame5
 }
+_LONGEST_HEAD = max(layout.head_size for layout in _NODE_FRAMES.values())
 _KINDS = {*_FIXED_LENGTHS, *_NODE_FRAMES, _TAGS_FRAME}
 
 
@@ -44,7 +45,7 @@ class FrameDecoder:
         events: list[Record | Skipped] = []
         start = 0
         while (start := data.find(_START, start)) >= 0:
-            length = _length(data[start : start + _NODE_FRAMES[0x04].head_size])
+            length = _length(data[start : start + _LONGEST_HEAD])
             if length and start + length > len(data) and not final:
                 break
             frame = data[start : start + length]
@@ -75,7 +76,7 @@ def _length(head: bytes) -> int:
         # Otherwise a chance 0x55 would hold up the frames behind it until its length had come.
         spare = length - layout.head_size - head[layout.head_size - 1] * layout.node_size
         return length if 0 < spare <= layout.node_size else 0
-    return length if 21 < length <= _LONGEST else 0
+    return length if (layout.head_size if layout else 21) < length <= _LONGEST else 0
 
 
 def _is_intact(frame: bytes) -> bool:

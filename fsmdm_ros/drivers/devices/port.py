@@ -3,8 +3,9 @@
 import errno
 import math
 import os
+from typing import Any
 
-import serial
+from fsmdm_ros.core.errors import InputError
 
 _RETRY_PERIOD = 0.5  # s
 _MOST_AT_ONCE = 2**14  # bytes, so that a flood cannot starve the other nodes
@@ -12,9 +13,14 @@ _MOST_AT_ONCE = 2**14  # bytes, so that a flood cannot starve the other nodes
 
 class Port:
     def __init__(self, path: str, baud: int) -> None:
+        try:
+            from serial import Serial
+        except ImportError:
+            raise InputError("serial_port needs pyserial: install python3-serial") from None
+        self._connect = Serial
         self.path, self.baud = path, baud
         self.problem: str | None = None  # why it is not open, and the cure
-        self._serial: serial.Serial | None = None
+        self._serial: Any = None
         self._tried = -math.inf
         self._was_open = False
 
@@ -29,7 +35,7 @@ class Port:
         self._tried = now
         try:
             # A lock, because two readers would each get half of every line.
-            self._serial = serial.Serial(self.path, self.baud, timeout=0, exclusive=True)
+            self._serial = self._connect(self.path, self.baud, timeout=0, exclusive=True)
         except Exception as error:  # pyserial passes on termios.error, ValueError and others
             self.problem = self._explain(error)
             return False
