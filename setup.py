@@ -41,6 +41,7 @@ setup(
     license=MANIFEST.findtext("license"),
     python_requires=">=3.10",
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
+    package_data={NAME: ["py.typed"]},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
@@ -54,7 +55,7 @@ setup(
         "pyproj",
         "pyserial",
         "PyYAML",
-        "rosbags",
+        "rosbags>=0.11",
         "scipy",
         "tqdm",
         "transforms3d",

@@ -46,7 +46,7 @@ def test_core_needs_no_heavy_library():
 
 
 def test_the_python_example_in_the_docs_runs():
-    page = (PACKAGE.parent / "docs" / "architecture.md").read_text()
+    page = (PACKAGE.parent / "docs" / "python.md").read_text()
     names = {}
     exec(page.split("```python")[1].split("```")[0], names)
     assert names["fix"].time == 0.2

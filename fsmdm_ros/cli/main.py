@@ -9,7 +9,9 @@ import sys
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
+from fsmdm_ros import __version__
 from fsmdm_ros.core.errors import InputError
+from fsmdm_ros.core.progress import shown_by
 
 # These differ only in their settings, so the module `start` serves them all.
 NODE_COMMANDS = {
@@ -60,6 +62,7 @@ def _dispatch(words: list[str]) -> int:
         description="Localize a tag from its ranges to anchors.",
         epilog=f"Only {', '.join(NODE_COMMANDS)} need ROS 2.",
     )
+    parser.add_argument("--version", action="version", version=f"fsmdm {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
     for name, summary in (NODE_COMMANDS | OFFLINE_COMMANDS).items():
         # An abbreviated flag would stop working once a new flag shares its prefix.
@@ -70,4 +73,7 @@ def _dispatch(words: list[str]) -> int:
             command.set_defaults(command=name)
             module.add_arguments(command)
     args = parser.parse_args(words)
-    return int(module.run(args))
+    from fsmdm_ros.cli.printing import progress_bar  # loads NumPy, so not before `main` is ready
+
+    with shown_by(progress_bar if words[0] in OFFLINE_COMMANDS and sys.stderr.isatty() else None):
+        return int(module.run(args))

@@ -12,6 +12,7 @@ _NAMED_METAVARS = dict.fromkeys(_FILES, "FILE") | {
     "bounds": "XMIN,YMIN,XMAX,YMAX",
     "tag_positions": "X,Y,Z,...",
     "imu_mounting": "ROLL,PITCH,YAW",
+    "corners": "ID,ID,ID",
     "origin": "LAT,LON,ALT",
 }
 _SHORT_FLAGS = {"output": ["-o"]}

@@ -1,15 +1,36 @@
-"""Tables for the terminal."""
+"""What the offline commands show on the terminal."""
 
-from collections.abc import Sequence
+import shutil
+import sys
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 from fsmdm_ros.core.records import Array
+from fsmdm_ros.files.output import is_standard_output
 
 
-def print_table(headings: Sequence[str], ids: Sequence[str], values: Array) -> None:
-    """Print a row of `values` for each anchor, with a dash for NaN."""
+def print_summary(lines: Iterable[str], *outputs: str | None) -> None:
+    """Print `lines`, on standard error if one of `outputs` has taken standard output."""
+    taken = any(map(is_standard_output, outputs))
+    print(*lines, sep="\n", file=sys.stderr if taken else sys.stdout)
+
+
+def table_lines(headings: Sequence[str], ids: Sequence[str], values: Array) -> list[str]:
+    """A row of `values` for each anchor, with a dash for NaN."""
     rows = [["anchor", *headings]]
     for name, row in zip(ids, values.round(3) + 0.0, strict=True):  # no -0.000
         rows.append([name, *(f"{value:.3f}".replace("nan", "-") for value in row)])
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for name, *cells in rows:
-        print(name.ljust(widths[0]), *map(str.rjust, cells, widths[1:]), sep="  ")
+    return [
+        "  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])])
+        for name, *cells in rows
+    ]
+
+
+def progress_bar(items: Iterable[Any] | None, label: str, total: int | None) -> Any:
+    """A bar that is drawn only on a terminal, and leaves no trace."""
+    from tqdm import tqdm
+
+    columns, rows = shutil.get_terminal_size()  # tqdm draws nothing on a terminal with no size
+    shown = sys.stderr.isatty()
+    return tqdm(items, label, total, False, ncols=columns - 1, nrows=rows, disable=not shown)

@@ -46,6 +46,7 @@ class Track:
     positions: Array  # (N, 3)
     covariances: "Array | None" = None  # (N, 3, 3)
     yaws: "Array | None" = None  # (N,) radians; NaN where the heading is not known
+    planar: bool = False  # z was not given, and stands as 0
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,30 +3,35 @@
 import logging
 import math
 import re
+import sys
 import unicodedata
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-from datetime import datetime, timezone
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
-from functools import lru_cache
+from typing import SupportsInt
 
 import numpy as np
 
 from fsmdm_ros.core.errors import InputError
 from fsmdm_ros.core.limits import MAX_STAMP
+from fsmdm_ros.core.progress import steps
 from fsmdm_ros.core.records import Array
-from fsmdm_ros.files.headings import METRES, SECONDS, Heading, columns_named
+from fsmdm_ros.files.headings import (
+    DEGREES,
+    METRES,
+    SECONDS,
+    Heading,
+    columns_named,
+    split_times,
+    unit_of_time,
+)
 from fsmdm_ros.files.text import UNDECODED
+from fsmdm_ros.files.times import DAY, parser_for, unwrapped
 
 CELL_BREAK = "\0"
 _FORMULA_STARTS = tuple("=+-@#'")  # also a comment's mark, and the escape itself
 _ONE = Decimal(1)
 _MISSING = {"", "-", "na", "n/a", "#n/a", "null", "none"}
-_ISO_TIME = re.compile(
-    r"(\d{4})[-/](\d\d)[-/](\d\d)[T _](\d\d):(\d\d):(\d\d)(?:[.,](\d+))?"
-    r" ?(?:Z|UTC|([+-])(\d\d):?(\d\d)?)?",
-    re.IGNORECASE,
-)
 # A number in which the mark cannot be a thousands separator, as it can in 1,234.
 _CERTAIN_DECIMAL = {
     mark: re.compile(
@@ -34,7 +39,15 @@ _CERTAIN_DECIMAL = {
     )
     for mark in ".,"
 }
+_NUMERAL = re.compile(r"\s*[-+\u2212]?[\d.,]*\d[\d.,]*([eE][-+]?\d+)?\s*")
+_SEXAGESIMAL = re.compile(
+    r"([NSEW-]?) *([\d.]+)(?:[°º: ] *(?:([\d.]+)"
+    r"(?:['\u2032: ] *(?:([\d.]+)(?:\"|\u2033|'')?)?)?)?)? *([NSEW]?)"
+)
 _EARLIEST_EPOCH = 1e9  # s; the year 2001
+_LONGEST_LOG = 1e7  # s; a lone time further than this from the rest has lost or gained digits
+_FEW = 0.05  # of the rows
+_MOST_NAMED = 5
 
 _log = logging.getLogger(__name__)
 
@@ -53,13 +66,31 @@ def unescape_id(cell: str) -> str:
     return cell[1:] if cell.startswith("'") and cell[1:].startswith(_FORMULA_STARTS) else cell
 
 
+@dataclass
+class BadLines:
+    """The lines that are left out of a log."""
+
+    numbers: set[int] = field(default_factory=set)
+    first: tuple[int, str] = (sys.maxsize, "")  # the earliest, and what is wrong with it
+
+    def add(self, line: int, problem: str) -> None:
+        self.numbers.add(line)
+        if line < self.first[0]:
+            self.first = line, problem
+
+
 @dataclass(frozen=True)
 class Table:
+    """A bad cell is an error. In a log it reads as NaN, and `sound_rows` accounts for it."""
+
     source: str
     headings: list[Heading]
     columns: list[str]  # cells joined by CELL_BREAK: a tenth of the memory of a string a cell
     place: Callable[[int], str]  # a row's name in messages
     usual_mark: str = "."  # the decimal mark, where no number proves it
+    lines: Sequence[int] = ()  # of each row
+    short: Sequence[tuple[int, int]] = ()  # rows that end early, and how many cells they have
+    bad: BadLines | None = None  # only a log has them
 
     @property
     def length(self) -> int:
@@ -82,17 +113,49 @@ class Table:
             raise InputError(f"{self.source}: {names} could each be the {column}: keep one")
         return found[0]
 
-    def error(self, row: int, problem: str) -> InputError:
+    def error(self, row: SupportsInt, problem: str) -> InputError:
         return InputError(f"{self.source}, {self.place(int(row))}: {problem}")
 
-    def ids(self, column: Column) -> list[str]:
+    def reject(self, rows: Iterable[int], problem: str) -> None:
+        for row in rows:
+            if self.bad is None:
+                raise self.error(row, problem)
+            self.bad.add(self.lines[row], problem)
+
+    def require(self, *columns: Column) -> None:
+        """Reject the rows that end before one of these columns."""
+        last = max(map(self.position, columns))
+        cut = [row for row, cells in self.short if cells <= last]
+        if cut:
+            start = self._cells(0)[cut[0]].strip()[:40]
+            problem = f"it starts with {start!r} and has no {self.headings[last].text}"
+            self.reject(cut, f"{problem}: complete or remove it")
+
+    def unrejected(self) -> Array:
+        return ~np.isin(self.lines, list(self.bad.numbers if self.bad else ()))
+
+    def sound_rows(self) -> Array:
+        """`unrejected`, once all is read. It names the bad lines, and refuses a mostly bad log."""
+        sound = self.unrejected()
+        if not (self.bad and self.bad.numbers):
+            return sound
+        numbers, (line, problem) = sorted(self.bad.numbers), self.bad.first
+        if len(numbers) > sound.sum():
+            share = f"{len(numbers)} of its {len(numbers) + sound.sum()} lines are bad"
+            raise InputError(f"{self.source}, line {line}: {problem} ({share})")
+        named = ", ".join(map(str, numbers[:_MOST_NAMED])) + ", ..." * (len(numbers) > _MOST_NAMED)
+        count = f"{len(numbers)} bad lines ({named}), such as" if numbers[1:] else "1 bad line,"
+        _log.warning(f"{self.source}: dropped {count} line {line}: {problem}")
+        return sound
+
+    def ids(self, column: Column, *, optional: bool = False) -> list[str]:
         cells = self._cells(column)
         names = {cell: unescape_id(cell) for cell in dict.fromkeys(cells)}
-        for cell, name in names.items():
-            if not name:
-                raise self._bad_cell(column, cells.index(cell), "give an id")
-            if UNDECODED in name:
-                raise self._bad_cell(column, cells.index(cell), "save the file as UTF-8")
+        cures = {cell: "save the file as UTF-8" for cell in names if UNDECODED in cell}
+        cures |= {cell: "give an id" for cell, name in names.items() if not (name or optional)}
+        for row, cell in enumerate(cells if cures else ()):
+            if cell in cures:
+                self._reject_cells(column, [row], cures[cell], cells)
         return [names[cell] for cell in cells]
 
     def numbers(self, column: Column, *, missing: float | None = None) -> Array:
@@ -104,17 +167,56 @@ class Table:
         factor = self._factor(column, METRES, "m, cm, mm, ft or in")
         return self._numbers(column, factor or METRES[unit or "m"], missing)
 
-    def times(self) -> Array:
-        """Seconds, from ISO 8601 dates, or from numbers in the stated or the evident unit."""
-        if ":" in self.columns[self.position("time")].partition(CELL_BREAK)[0]:
-            times = self._convert("time", self._cells("time"), _iso_seconds, "2025-01-31T12:00:00")
-        elif factor := self._factor("time", SECONDS, "s, ms, us or ns"):
-            times = self._numbers("time", factor, None)
+    def grid(self, columns: Sequence[int], unit: str) -> Array:
+        """A log's lengths side by side, with NaN for none. A bad cell costs only itself."""
+        values, spoiled = [], BadLines()
+        for column in columns:
+            alone = replace(self, bad=BadLines())
+            values.append(alone.lengths(column, missing=math.nan, unit=unit))
+            if alone.bad and alone.bad.numbers:
+                values[-1][~alone.unrejected()] = math.nan
+                spoiled.add(*alone.bad.first)
+                spoiled.numbers |= alone.bad.numbers
+        grid = np.column_stack(values)
+        touched = np.isin(self.lines, list(spoiled.numbers)) & self.unrejected()
+        lost = touched & np.isnan(grid).all(axis=1)
+        self.reject(np.flatnonzero(lost), spoiled.first[1])
+        if count := np.sum(touched & ~lost):
+            line, problem = spoiled.first
+            _log.warning(
+                f"{self.source}: dropped bad cells in {count} lines, as in line {line}: {problem}"
+            )
+        return grid
+
+    def degrees(self, column: Column, hemispheres: str, *, missing: float | None = None) -> Array:
+        """Like `numbers`, and also as in 52°30'12" N. `hemispheres` is NS or EW."""
+        factor = float(self._factor(column, DEGREES, "deg or rad") or 1)
+
+        def angle(cell: str) -> float:
+            if missing is not None and cell.strip().lower() in {*_MISSING, "nan"}:
+                return missing
+            return factor * _degrees(cell, hemispheres)
+
+        return self._convert(column, self._cells(column), angle, "52.1234567")
+
+    def times(self, column: Column = "time") -> Array:
+        """Seconds, from dates, times of day, or numbers in the stated or the evident unit."""
+        position = self.position(column)
+        if (fraction := split_times(self.headings).get(position)) is not None:
+            times = self._split_times(position, fraction)
+        elif parsing := parser_for(cells := self._cells(position)):
+            times = self._spelled_times(position, cells, *parsing)
+        elif self.headings[position].unit:
+            times = self._numbers(
+                position, self._factor(position, SECONDS, "s, ms, us or ns"), None
+            )
         else:
-            times = self._unlabelled_times()
-        if len(beyond := np.flatnonzero(abs(times) >= MAX_STAMP)):
-            cure = "that is too large; give its unit in the header, such as 'time (ns)'"
-            raise self._bad_cell("time", beyond[0], cure)
+            times = self._unlabelled_times(position)
+        cure = "that is too large; give its unit in the header, such as 'time (ns)'"
+        self._reject_cells(position, np.flatnonzero(abs(times) >= MAX_STAMP), cure)
+        strays = np.flatnonzero(abs(times - _typical(times)) > _LONGEST_LOG)
+        if self.bad and len(strays) <= max(1, _FEW * len(times)) < len(times) / 2:
+            self._reject_cells(position, strays, "that is months from the other times; correct it")
         return times
 
     def check_units_stated(self, names: Iterable[str]) -> None:
@@ -124,18 +226,33 @@ class Table:
         if stated and (bare := [each.text for each in headings if not each.unit]):
             raise InputError(f"{self.source}: {stated[0]!r} has a unit: give {bare[0]!r} one too")
 
-    def _unlabelled_times(self) -> Array:
-        times = self.numbers("time")
+    def _split_times(self, whole: int, fraction: int) -> Array:
+        seconds = self.numbers(whole)
+        parts = self._numbers(fraction, SECONDS[unit_of_time(self.headings[fraction])], None)
+        if np.mean(abs(parts - seconds) < 1) > 0.5 and np.any(parts >= 1):
+            return parts  # the same time twice, in two units
+        cure = f"give the part of a second that follows {self.headings[whole].text}"
+        self._reject_cells(fraction, np.flatnonzero((parts < 0) | (parts >= 1)), cure)
+        return np.floor(seconds) + parts
+
+    def _spelled_times(
+        self, position: int, cells: list[str], parse: Callable[[str], float], period: float
+    ) -> Array:
+        if period == DAY and self.has("date"):
+            dated = list(map("{} {}".format, map(str.strip, self._cells("date")), cells))
+            if (parsing := parser_for(dated)) and _parses(parsing[0], dated[len(dated) // 2]):
+                cells, (parse, period) = dated, parsing
+        example = "12:00:00.250" if period else "2025-01-31T12:00:00"
+        return unwrapped(self._convert(position, cells, parse, example), period)
+
+    def _unlabelled_times(self, position: int) -> Array:
+        times = self.numbers(position)
+        if self.headings[position].text.startswith(("%time", "field.")) and _in_ns(times):
+            return self._numbers(position, SECONDS["ns"], None)  # rostopic's, also in simulation
         for unit in ("ms", "us", "ns"):
-            factor = SECONDS[unit]
-            if (
-                _EARLIEST_EPOCH
-                <= times.min() * float(factor)
-                <= times.max() * float(factor)
-                < MAX_STAMP
-            ):
+            if _EARLIEST_EPOCH <= _typical(times) * float(SECONDS[unit]) < MAX_STAMP:
                 _log.warning(f"{self.source}: times are read as {unit} since 1970")
-                return self._numbers("time", factor, None)
+                return self._numbers(position, SECONDS[unit], None)
         return times
 
     def _factor(self, column: Column, units: dict[str, Decimal], choices: str) -> Decimal | None:
@@ -146,9 +263,10 @@ class Table:
             )
         return units.get(heading.unit)
 
-    def _numbers(self, column: Column, factor: Decimal, missing: float | None) -> Array:
+    def _numbers(self, column: Column, factor: Decimal | None, missing: float | None) -> Array:
         self._check_decimal_mark(column)
         text = self.columns[self.position(column)].replace(",", ".").replace("\u2212", "-")
+        scale = None if factor == 1 else factor
 
         def number(cell: str) -> float:
             try:
@@ -158,63 +276,98 @@ class Table:
                     raise
                 return missing
             # Scaled in decimal, 4485 mm is the very same float as 4.485 m.
-            return (
-                value if factor == 1 or not math.isfinite(value) else float(Decimal(cell) * factor)
-            )
+            return float(Decimal(cell) * scale) if scale and math.isfinite(value) else value
 
         values = self._convert(column, text.split(CELL_BREAK), number, "1234.5")
-        if missing is None and len(bad := np.flatnonzero(~np.isfinite(values))):
-            raise self._bad_cell(column, bad[0], "give a finite number")
+        if missing is None:
+            self._reject_cells(column, np.flatnonzero(~np.isfinite(values)), "give a finite number")
         return values
 
     def _check_decimal_mark(self, column: Column) -> None:
         """Refuse 1,234 and 1.234 where the rest of the table does not settle what they mean."""
         text = self.columns[self.position(column)]
-        for mark, other in (",.", ".,"):
-            if mark not in text or (other not in text and _proves(mark, text)):
-                continue
-            proven = {m for m in ".," if any(_proves(m, cells) for cells in self.columns)}
-            usual = mark in (".", self.usual_mark)
-            if other in text or other in proven or not (usual or mark in proven):
-                rarer = other if 0 < text.count(other) < text.count(mark) else mark
-                row = text.count(CELL_BREAK, 0, text.index(rarer))
-                cure = f"{rarer!r} may mark decimals or thousands; write every number like 1234.5"
-                raise self._bad_cell(column, row, cure)
+        marks = [mark for mark in ",." if mark in text]
+        if not marks or (len(marks) == 1 and _proves(marks[0], text)):
+            return None
+        cells = self._cells(column)
+        rows = {
+            mark: [n for n, cell in enumerate(cells) if mark in cell and _NUMERAL.fullmatch(cell)]
+            for mark in marks
+        }
+        rarer, *commoner = sorted(filter(rows.get, marks), key=lambda m: len(rows[m])) or [""]
+        if not rarer:  # the marks are in a line of chatter
+            return None
+        cure = f"{rarer!r} may mark decimals or thousands; write every number like 1234.5"
+        if not commoner:
+            proven = {m for m in ".," if any(_proves(m, each) for each in self.columns)}
+            usual = rarer in (".", self.usual_mark)
+            if _proves(rarer, text) or (proven <= {rarer} and (usual or proven)):
+                return None
+        elif len(rows[rarer]) <= max(1, _FEW * len(cells)) and _proves(commoner[0], text):
+            return self._reject_cells(column, rows[rarer], cure, cells)
+        row = rows[rarer][0]
+        raise self.error(row, self._cell_problem(column, cells[row], cure))
 
     def _convert(
         self, column: Column, cells: list[str], convert: Callable[[str], float], example: str
     ) -> Array:
         values: list[float] = []
-        try:
-            for cell in cells:
+        bad: list[int] = []
+        for cell in steps(cells, self.headings[self.position(column)].text):
+            try:
                 values.append(convert(cell))
-        except (ValueError, ArithmeticError):
-            raise self._bad_cell(column, len(values), f"write it like {example}") from None
+            except (ValueError, ArithmeticError):
+                bad.append(len(values))
+                values.append(math.nan)
+        self._reject_cells(column, bad, f"write it like {example}")
         return np.array(values)
 
     def _cells(self, column: Column) -> list[str]:
         return self.columns[self.position(column)].split(CELL_BREAK)
 
-    def _bad_cell(self, column: Column, row: int, cure: str) -> InputError:
-        cell = self._cells(column)[row].strip()
-        heading = self.headings[self.position(column)].text
-        return self.error(row, f"{heading} is {repr(cell[:40]) if cell else 'empty'}: {cure}")
+    def _reject_cells(
+        self, column: Column, rows: "Sequence[int] | Array", cure: str, cells: Sequence[str] = ()
+    ) -> None:
+        if len(rows):
+            cell = (cells or self._cells(column))[rows[0]]
+            self.reject(rows, self._cell_problem(column, cell, cure))
+
+    def _cell_problem(self, column: Column, cell: str, cure: str) -> str:
+        heading, cell = self.headings[self.position(column)].text, cell.strip()
+        return f"{heading} is {repr(cell[:40]) if cell else 'empty'}: {cure}"
 
 
 def _proves(mark: str, cells: str) -> bool:
     return mark in cells and bool(_CERTAIN_DECIMAL[mark].search(cells))
 
 
-def _iso_seconds(cell: str) -> float:
-    """Seconds since 1970. A time with no offset is UTC, whatever the machine's zone."""
-    if not (match := _ISO_TIME.fullmatch(cell.strip())):
+def _typical(values: Array) -> float:
+    finite = values[np.isfinite(values)]
+    return float(np.median(finite)) if len(finite) else math.nan
+
+
+def _in_ns(times: Array) -> bool:
+    gaps = np.diff(np.unique(times[np.isfinite(times)]))
+    return bool(_typical(gaps) > 1e6 or _typical(times) > _EARLIEST_EPOCH * 1e9)
+
+
+def _parses(parse: Callable[[str], float], cell: str) -> bool:
+    try:
+        parse(cell)
+    except ValueError:
+        return False
+    return True
+
+
+def _degrees(cell: str, hemispheres: str) -> float:
+    text = cell.strip().upper().replace(",", ".").replace("\u2212", "-").removeprefix("+")
+    if _NUMERAL.fullmatch(text):
+        return float(text)
+    if not (match := _SEXAGESIMAL.fullmatch(text)):
         raise ValueError
-    *moment, fraction, sign, hours, minutes = match.groups("0")
-    offset = (int(hours) * 3600 + int(minutes) * 60) * (-1 if sign == "-" else 1)
-    return float(_whole_seconds(*moment) - offset + Decimal(f"0.{fraction}"))
-
-
-@lru_cache(maxsize=16)
-def _whole_seconds(*fields: str) -> int:
-    year, month, day, hour, minute, second = map(int, fields)
-    return int(datetime(year, month, day, hour, minute, second, tzinfo=timezone.utc).timestamp())
+    before, degrees, minutes, seconds, after = match.groups("")
+    parts = [float(part or 0) for part in (degrees, minutes, seconds)]
+    if before + after not in ("", "-", *hemispheres) or max(parts[1:]) >= 60:
+        raise ValueError
+    sign = -1 if before + after in ("-", hemispheres[1]) else 1
+    return sign * (parts[0] + parts[1] / 60 + parts[2] / 3600)

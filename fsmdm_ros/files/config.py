@@ -142,12 +142,12 @@ def is_inline(anchors: str) -> bool:
 def from_parameter(anchors: str, origin: Sequence[float] = ()) -> Anchors:
     """The anchors that a value of `anchors` lists, or whose file it names."""
     if not is_inline(anchors):
-        return read_anchors(anchors)
+        return read_anchors(anchors, origin)
     try:
         entries = json.loads(anchors)
     except (ValueError, RecursionError):
         raise InputError("anchors is neither a file nor JSON: name an anchors file") from None
-    return parse_anchors(entries, "anchors")
+    return parse_anchors(entries, "anchors", origin)
 
 
 def _flat_entries(path: Path, document: dict[str, Any], parameters: Parameters) -> list[Entry]:

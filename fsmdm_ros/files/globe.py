@@ -39,13 +39,19 @@ class GlobeSettings(Settings):
             raise InputError(f"origin is {typed}: give its yaw in radians, not degrees")
 
 
+def full_origin(origin: Sequence[float]) -> tuple[float, ...]:
+    """`origin` checked and with its yaw, or nothing."""
+    checked = GlobeSettings(origin).origin
+    return (*checked, 0.0)[:4] if checked else ()
+
+
 class Globe:
     """Converts between a site's x, y, z and latitude, longitude and altitude, in degrees and m."""
 
     def __init__(self, origin: Sequence[float]) -> None:
         from pyproj import Transformer  # slow to load, and most sites are indoors
 
-        self.origin = (*GlobeSettings(origin).origin, 0.0)[:4]
+        self.origin = full_origin(origin)
         latitude, longitude, _, yaw = self.origin
         self._earth = Transformer.from_pipeline("+proj=cart +ellps=WGS84")
         self._centre = self._to_earth(np.array(self.origin[:3]))
@@ -73,8 +79,8 @@ class Globe:
 
     def to_geodetic(self, positions: Array) -> Array:
         """`(..., 3)` latitude, longitude and altitude from x, y, z."""
-        earth = np.moveaxis(positions @ self._axes + self._centre, -1, 0)
-        longitude, latitude, altitude = self._earth.transform(*earth, direction="INVERSE")
+        x, y, z = np.moveaxis(positions @ self._axes + self._centre, -1, 0)
+        longitude, latitude, altitude = self._earth.transform(x, y, z, direction="INVERSE")
         return np.stack([latitude, longitude, altitude], axis=-1)
 
     def fix(self, position: Array, covariance: Array) -> tuple[Array, Array]:

@@ -1,5 +1,6 @@
 """What a column's heading says: which quantity it holds, and in which unit."""
 
+import math
 import re
 import unicodedata
 from dataclasses import dataclass
@@ -14,36 +15,51 @@ METRES = _units(
     {
         "m metre metres meter meters": "1",
         "dm": "0.1",
-        "cm centimetres centimeters": "0.01",
-        "mm millimetres millimeters": "0.001",
+        "cm centimetre centimetres centimeter centimeters": "0.01",
+        "mm millimetre millimetres millimeter millimeters": "0.001",
         "km": "1000",
-        "ft feet": "0.3048",
+        "ft foot feet": "0.3048",
         "in inch inches": "0.0254",
     }
 )
 SECONDS = _units(
     {
         "s sec secs second seconds": "1",
-        "ms msec millis milliseconds": "1e-3",
-        "us μs usec micros microseconds": "1e-6",
-        "ns nsec nanos nanoseconds": "1e-9",
+        "ms msec msecs millis millisec milliseconds": "1e-3",
+        "us μs usec usecs micros microsec microseconds": "1e-6",
+        "ns nsec nsecs nanos nanosec nanosecs nanoseconds": "1e-9",
         "minutes": "60",  # not min, as in range_min
     }
 )
-UNITS = METRES | SECONDS
+DEGREES = _units({"° deg degree degrees": "1", "rad radian radians": repr(math.degrees(1))})
+UNITS = METRES | SECONDS | DEGREES
 
 _SYNONYMS = {
     "time": ("timestamp", "stamp", "t", "datetime"),
     "anchor": ("anchorid", "anchorname", "beacon", "beaconid", "id", "name"),
     "tag": ("tagid", "tagname"),
-    "range": ("distance", "dist"),
+    "range": ("distance", "dist", "distancefromtag"),
     "distance": ("range", "dist"),
-    "x": ("posx", "positionx", "xpos", "easting", "east"),
-    "y": ("posy", "positiony", "ypos", "northing", "north"),
-    "z": ("posz", "positionz", "zpos", "height", "elevation", "altitude", "up"),
+    "x": ("posx", "positionx", "xpos", "easting", "east", "tx"),
+    "y": ("posy", "positiony", "ypos", "northing", "north", "ty"),
+    "z": (
+        *("posz", "positionz", "zpos", "height", "elevation", "altitude", "up", "tz", "alt"),
+        *("elev", "ele", "hgt", "h", "ellipsoidalheight", "ellipsoidheight"),
+    ),
+    "lat": ("latitude",),
+    "lon": ("longitude", "long", "lng"),
+    "yaw": ("theta", "psi"),  # not heading, which a compass counts the other way
 }
+# Failing all of those, how a longer heading ends, as in `M1 Time Stamp` or `pose.position.x`.
+_ENDINGS = {
+    "time": re.compile(r"(.*[\W_])?(time|time_?stamp|stamp|elapsed)", re.IGNORECASE),
+    **{axis: re.compile(rf".*position[._]{axis}") for axis in "xyz"},
+    **{f"q{axis}": re.compile(rf"(.*orientation|quat|quaternion)[._]?{axis}") for axis in "xyzw"},
+}
+_PART_OF_TIME = re.compile(rf"(.*[\W_]|)({'|'.join(SECONDS)})[)\]]?", re.IGNORECASE)
 _BRACKETED = re.compile(r"(.+)[(\[]([^()\[\]]*)[)\]]")
 _SUFFIXED = re.compile(r"(.+?)(?:[ _]in[ _]|[ _/.-]|(?<=[a-z])(?=[A-Z]))([^\W\d_]+)")
+_ROSTOPIC_PREFIX = "field."
 _MAX_LENGTH = 200
 
 
@@ -59,7 +75,7 @@ class Heading:
     @classmethod
     def parse(cls, text: str) -> "Heading":
         text = text.strip()[:_MAX_LENGTH]
-        label, unit = unicodedata.normalize("NFKC", text), ""
+        label, unit = unicodedata.normalize("NFKC", text).removeprefix(_ROSTOPIC_PREFIX), ""
         if match := _BRACKETED.fullmatch(label):
             label, unit = match[1].strip(), match[2].strip().lower()
         elif (match := _SUFFIXED.fullmatch(label)) and match[2].lower() in UNITS:
@@ -69,7 +85,57 @@ class Heading:
 
 def columns_named(name: str, headings: list[Heading]) -> list[int]:
     """The columns called `name`, or else those with its most telling synonym."""
+    found: list[int] = []
     for key in (name.replace("_", ""), *_SYNONYMS.get(name, ())):
-        if found := [column for column, heading in enumerate(headings) if heading.key == key]:
-            return found
-    return []
+        found = found or [column for column, each in enumerate(headings) if each.key == key]
+    if name == "time":
+        split = split_times(headings)
+        found = [column for column in found or split if column not in split.values()]
+    if not found and name in _ENDINGS:
+        found = [n for n, each in enumerate(headings) if _ENDINGS[name].fullmatch(each.label)]
+    return found
+
+
+def split_times(headings: list[Heading]) -> dict[int, int]:
+    """For each column of whole seconds, the column of their fraction, as in `sec,nanosec`."""
+    wholes, fractions = {}, {}
+    for column, heading in enumerate(headings):
+        if match := _PART_OF_TIME.fullmatch(heading.text):
+            if (factor := SECONDS.get(match[2].lower(), 60)) == 1:
+                wholes[match[1]] = column
+            elif factor < 1:
+                fractions[match[1]] = column
+    return {column: fractions[stem] for stem, column in wholes.items() if stem in fractions}
+
+
+def unit_of_time(heading: Heading) -> str:
+    """The stated unit, which may be the whole heading."""
+    return heading.unit or (heading.key if heading.key in SECONDS else "")
+
+
+def columns_at(path: str, headings: list[Heading]) -> dict[int | None, int]:
+    """The column that a user's field flag names, by its heading or by its path in a message.
+
+    `rostopic echo -p` spells `nodes[].dis` as `field.nodes0.dis`, `field.nodes1.dis` and so on.
+    Those come by their index, and a single column under None.
+    """
+    path = path.strip().removeprefix(_ROSTOPIC_PREFIX)
+    texts = [heading.text.removeprefix(_ROSTOPIC_PREFIX) for heading in headings]
+    if path.count("[]") == 1:
+        before, after = map(re.escape, path.split("[]"))
+        matches = (re.fullmatch(rf"{before}[._\[]?(\d{{1,6}})\]?{after}", text) for text in texts)
+        return {int(match[1]): column for column, match in enumerate(matches) if match}
+    wanted = Heading.parse(re.sub(r"\[(\d+)\]", r"\1", path))
+    split = split_times(headings)
+    for found in (
+        [column for column, text in enumerate(texts) if text == path],
+        [
+            column
+            for column, heading in enumerate(headings)
+            if heading.key == wanted.key and wanted.unit in ("", heading.unit)
+            if column not in split.values()
+        ],
+    ):
+        if len(found) == 1:
+            return {None: found[0]}
+    return {}

@@ -2,6 +2,8 @@
 
 import logging
 import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -11,46 +13,111 @@ from fsmdm_ros.core.errors import InputError, naming
 from fsmdm_ros.core.ids import check_ids
 from fsmdm_ros.core.limits import MAX_COORDINATE, MAX_ID_LENGTH
 from fsmdm_ros.core.records import Array, Track
-from fsmdm_ros.files.anchors import read_anchors
+from fsmdm_ros.files.anchors import read_anchor_table
+from fsmdm_ros.files.columns import Table, unescape_id
+from fsmdm_ros.files.globe import full_origin
+from fsmdm_ros.files.headings import METRES, Heading, columns_named
+from fsmdm_ros.files.positions import Origin, is_geodetic, read_site
 from fsmdm_ros.files.tables import read_table
-from fsmdm_ros.files.tracks import read_positions
+from fsmdm_ros.files.tracks import tag_positions
 from fsmdm_ros.files.yaml_files import is_yaml
+
+_PAIR_COLUMNS = ("from", "to", "distance")
+_INCOMPLETE = "it is incomplete: give lat, lon and alt, or alt alone"
 
 _log = logging.getLogger(__name__)
 
 
 def read_distances(path: str | Path) -> tuple[tuple[str, ...], Array, Array]:
-    """Return the sorted ids, (M, 2) indices into them, and (M,) distances."""
-    table = read_table(path, ("from", "to", "distance"))
-    ends = list(zip(table.ids("from"), table.ids("to"), strict=True))
+    """Read `from,to,distance` or a matrix: the sorted ids, (M, 2) indices, and (M,) distances."""
+    table = read_table(path, _PAIR_COLUMNS, _may_be_matrix, log=True)
+    listed = all(columns_named(name, table.headings) for name in _PAIR_COLUMNS)
+    ends, distances = _listed_distances(table) if listed else _matrix_distances(table)
     ids = tuple(sorted({name for pair in ends for name in pair}, key=_natural_order))
-    with naming(path):
+    with naming(table.source):
         check_ids(ids, "anchor")
+    usable = np.array([readings.fault(distance) is None for distance in distances.tolist()])
+    if not usable.any():
+        raise InputError(f"{table.source} holds no usable distance: give positive numbers")
+    if not usable.all():
+        _log.warning(f"{table.source}: skipped {np.sum(~usable)} rows with no usable distance")
     index = {name: number for number, name in enumerate(ids)}
     pairs = np.array([(index[first], index[second]) for first, second in ends])
-    distances = table.lengths("distance", missing=np.nan)
-    usable = np.array([readings.fault(distance) is None for distance in distances.tolist()])
-    if len(loops := np.flatnonzero(usable & (pairs[:, 0] == pairs[:, 1]))):
-        raise table.error(loops[0], f"{ends[loops[0]][0]!r} is at both ends: correct one")
-    if not usable.any():
-        raise InputError(f"{path} holds no usable distance: give positive numbers, in metres")
-    if not usable.all():
-        _log.warning(f"{path}: skipped {np.sum(~usable)} rows with no usable distance")
     return ids, pairs[usable], distances[usable]
 
 
-def read_known(path: str | Path, ids: tuple[str, ...]) -> Array:
-    """(L, 3) given coordinates, NaN for the rest. A row gives `x,y,z`, or `z` alone."""
-    if is_yaml(path):
-        anchors = read_anchors(path)
-        names, given = list(anchors.ids), anchors.positions
+def _listed_distances(table: Table) -> tuple[list[tuple[str, str]], Array]:
+    table.require(*_PAIR_COLUMNS)
+    ends = list(zip(table.ids("from"), table.ids("to"), strict=True))
+    distances = table.lengths("distance", missing=np.nan)
+    rows = np.flatnonzero(table.sound_rows())
+    for row in rows:
+        if ends[row][0] == ends[row][1] and distances[row] > 0:
+            raise table.error(row, f"{ends[row][0]!r} is at both ends: correct one")
+    return [ends[row] for row in rows], distances[rows]
+
+
+def _may_be_matrix(headings: list[Heading]) -> bool:
+    """Ids along the top, after a corner that is not just one more of them."""
+    corner, *ids = [heading.text for heading in headings]
+    named = any(columns_named(name, headings[1:]) for name in _PAIR_COLUMNS)
+    return len(set(filter(None, ids))) >= 3 and not named and not corner[:1].isdigit()
+
+
+def _matrix_distances(table: Table) -> tuple[list[tuple[str, str]], Array]:
+    """Either triangle or both. The corner may state the unit, and an empty cell or 0 is no link."""
+    if table.bad and table.bad.numbers:  # a line of a matrix is a whole anchor
+        raise InputError("{}, line {}: {}".format(table.source, *table.bad.first))
+    table, corner = replace(table, bad=None), table.headings[0]
+    unit = next((word for word in (corner.unit, corner.key) if word in METRES), "")
+    firsts = table.ids(0)
+    seconds = {
+        column: unescape_id(heading.label if heading.unit in METRES else heading.text)
+        for column, heading in enumerate(table.headings)
+        if column and heading.text
+    }
+    if len(set(firsts) & set(seconds.values())) < min(len(firsts), len(seconds)) - 1:
+        raise InputError(
+            f"{table.source} has no header: name the columns, as in {','.join(_PAIR_COLUMNS)}, or "
+            "give a matrix with the same ids along its top and its left side"
+        )
+    links: dict[tuple[str, str, float], None] = {}  # a mirrored cell is no second reading
+    for column, second in seconds.items():
+        distances = table.lengths(column, missing=0.0, unit=unit).tolist()
+        for row, (first, distance) in enumerate(zip(firsts, distances, strict=True)):
+            if distance > 0 and first == second:
+                raise table.error(row, f"{first!r} is {distance:g} from itself: check the order")
+            if distance > 0:
+                links[min(first, second), max(first, second), distance] = None
+    return [link[:2] for link in links], np.array([link[2] for link in links])
+
+
+@dataclass(frozen=True, eq=False)
+class Known:
+    """What is given of a survey's anchors."""
+
+    positions: Array  # (L, 3) NaN where a coordinate is not given
+    origin: Origin = ()
+    altitudes: "Array | None" = None  # (L,) given alone; the curvature puts them at another z
+
+
+def read_known(path: str | Path, ids: tuple[str, ...], origin: Sequence[float] = ()) -> Known:
+    """A row gives `x,y,z`, or `lat,lon,alt`, or the last of either alone."""
+    table, origin = read_anchor_table(path, origin, ("anchor", "z"))
+    names, altitudes = table.ids("anchor"), None
+    heights = table.lengths("z", missing=np.nan) if table.has("z") else np.full(len(names), np.nan)
+    if table.has("x") or table.has("y") or is_geodetic(table):
+        given, origin = read_site(table, origin, gaps=True)
+        if not table.has("z") and not is_yaml(path):
+            given[:, 2] = np.nan
+        if is_geodetic(table):
+            lone = ~np.isfinite(given).all(axis=1)
+            given[lone] = np.outer(heights[lone] - origin[2], [np.nan, np.nan, 1])
+            table.reject(np.flatnonzero(lone & _either(table, "lat", "lon")), _INCOMPLETE)
+            by_name = dict(zip(names, np.where(lone, heights, np.nan), strict=True))
+            altitudes = np.array([by_name.get(name, np.nan) for name in ids])
     else:
-        table = read_table(path, ("anchor", "z"))
-        names, empty = table.ids("anchor"), np.full(table.length, np.nan)
-        columns = [
-            table.lengths(axis, missing=np.nan) if table.has(axis) else empty for axis in "xyz"
-        ]
-        given = np.column_stack(columns)
+        given = np.outer(heights, [np.nan, np.nan, 1])
     known = np.full((len(ids), 3), np.nan)
     for name, row in zip(names, given, strict=True):
         if name not in ids:
@@ -64,16 +131,22 @@ def read_known(path: str | Path, ids: tuple[str, ...]) -> Array:
         else:
             known[ids.index(name)] = row
             continue
-        raise InputError(f"{path}: anchor {name!r} {problem}")
-    return known
+        raise InputError(f"{table.source}: anchor {name!r} {problem}")
+    return Known(known, full_origin(origin), altitudes)
 
 
-def read_points(path: str | Path, times: Array) -> Track:
+def _either(table: Table, *names: str) -> Array:
+    """Which rows have something in one of these columns."""
+    return np.any([np.array(table.ids(name, optional=True)) != "" for name in names], axis=0)
+
+
+def read_points(
+    path: str | Path, times: Array, height: float | None = None, origin: Sequence[float] = ()
+) -> Track:
     """Where the tag stood at those of `times` that fall in a row of `start,end,x,y,z`."""
-    table = read_table(path, ("start", "end", "x", "y"))
-    starts, ends, points = table.numbers("start"), table.numbers("end"), read_positions(table)
-    if any(table.headings[table.position(name)].unit not in ("", "s") for name in ("start", "end")):
-        raise InputError(f"{path}: give start and end in seconds")
+    table = read_table(path, ("start", "end", "x", "y"), ("start", "end", "lat", "lon"))
+    starts, ends = table.times("start"), table.times("end")
+    points, planar = tag_positions(table, height, origin)
     times = np.unique(times)
     positions, busy_until = np.full((len(times), 3), np.nan), -np.inf
     for row in np.argsort(starts):
@@ -87,7 +160,7 @@ def read_points(path: str | Path, times: Array) -> Track:
             )
         positions[during], busy_until = points[row], ends[row]
     stood = np.isfinite(positions[:, 0])
-    return Track(times[stood], positions[stood])
+    return Track(times[stood], positions[stood], planar=planar)
 
 
 def _natural_order(name: str) -> tuple[str, str]:

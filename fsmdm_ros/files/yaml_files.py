@@ -8,7 +8,7 @@ import yaml
 
 from fsmdm_ros.core.errors import InputError
 from fsmdm_ros.core.limits import MAX_YAML_BYTES, MAX_YAML_DEPTH
-from fsmdm_ros.files.text import UNDECODED, open_text
+from fsmdm_ros.files.text import COMPRESSED_SUFFIXES, UNDECODED, read_source
 
 _PARSER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _NULLS = ("~", "null", "Null", "NULL")
@@ -16,13 +16,15 @@ _MAX_VALUES = MAX_YAML_BYTES // 4  # counted with aliases expanded
 
 
 def is_yaml(path: str | Path) -> bool:
-    return Path(path).suffix.lower() in (".yaml", ".yml")
+    suffixes = [
+        each for each in Path(str(path).lower()).suffixes if each not in COMPRESSED_SUFFIXES
+    ]
+    return suffixes[-1:] in ([".yaml"], [".yml"])
 
 
 def read_yaml(path: str | Path) -> Any:
     """Return dicts, lists and strings. An empty or null value is "", and an empty file is {}."""
-    with open_text(Path(path), MAX_YAML_BYTES) as file:
-        text = file.read()
+    text = read_source(path, MAX_YAML_BYTES).text().read()
     try:
         documents = _Builder(path, yaml.parse(text, _PARSER)).documents()
     except yaml.YAMLError as error:

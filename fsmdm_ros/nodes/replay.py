@@ -48,6 +48,7 @@ class ReplayNode(BaseNode):
         self._playback = self.declare_settings(PlaybackSettings)
         self._remaining = self.declare_settings(DurationSettings).duration or math.inf
         self._log, self._truth = log, _thinned(truth)
+        self._origin = anchors.origin
         self._poses: list[list[float]] = []
         if self._playback.output:
             self.subscribe(
@@ -112,7 +113,8 @@ class ReplayNode(BaseNode):
         if not self._poses:
             raise InputError(f"no pose came, so {output} is not written: `fsmdm locate` says why")
         rows = np.array(sorted(self._poses))
-        write_track(output, Track(rows[:, 0], rows[:, 1:4], rows[:, 4:].reshape(-1, 3, 3)))
+        track = Track(rows[:, 0], rows[:, 1:4], rows[:, 4:].reshape(-1, 3, 3))
+        write_track(output, track, origin=self._origin)
         print(f"wrote {len(rows)} poses to {output}", flush=True)
 
 

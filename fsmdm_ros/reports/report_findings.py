@@ -44,7 +44,9 @@ class Residuals:
         return cls([log.times[own] for own in rows], values, counts, *figures)
 
 
-def track_findings(log: RangeLog, result: LogResult, errors: Errors | None) -> list[str]:
+def track_findings(
+    log: RangeLog, result: LogResult, errors: Errors | None, planar: bool
+) -> list[str]:
     track, withheld = result.track, result.withheld.total()
     findings = [
         f"Availability is {availability(track.times, log):.0%}: that share of the seconds with a "
@@ -54,10 +56,11 @@ def track_findings(log: RangeLog, result: LogResult, errors: Errors | None) -> l
     ]
     if errors is not None:
         figures = errors.summary()
+        spatial = "" if planar else f", or {figures['rmse_3d']:.2f} m with the height"
         findings.append(
             f"Seen from above, half of the fixes are within {figures['median']:.2f} m of the "
-            f"truth, and 95% within {figures['p95']:.2f} m. The RMSE is {figures['rmse']:.2f} m, "
-            f"or {figures['rmse_3d']:.2f} m with the height."
+            f"truth, and 95% within {figures['p95']:.2f} m. The RMSE is {figures['rmse']:.2f} m"
+            f"{spatial}."
         )
     times = np.concatenate([log.times[:1], track.times, log.times[-1:]])
     gaps = np.diff(times)

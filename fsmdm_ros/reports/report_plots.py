@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from fsmdm_ros.core.records import Anchors, Array, Track
+from fsmdm_ros.core.records import Anchors, Array, RangeLog, Track
 from fsmdm_ros.core.scoring import MAX_TRUTH_GAP, Errors
 from fsmdm_ros.reports.plots import draw_floor, plain
 from fsmdm_ros.reports.report_findings import FAR, Residuals
@@ -36,13 +36,28 @@ def plot_track(anchors: Anchors, track: Track, truth: Track | None, start: float
     return figure
 
 
-def plot_errors(errors: Errors, start: float) -> Figure:
+def plot_heard(anchors: Anchors, log: RangeLog) -> Figure:
+    figure = Figure(figsize=(_WIDTH, 4), constrained_layout=True)
+    plan, history = figure.subplots(1, 2, gridspec_kw={"width_ratios": [2, 3]})
+    draw_floor(plan, anchors)
+    plan.margins(0.1)
+    plan.set_adjustable("datalim")
+    for anchor in np.unique(log.anchors)[:MOST_PANELS]:
+        own = log.anchors == anchor
+        history.plot(log.times[own] - log.times[0], log.ranges[own], ".", ms=2)
+    names = [plain(anchors.ids[anchor]) for anchor in np.unique(log.anchors)[:MOST_PANELS]]
+    history.legend(names, loc="upper left", bbox_to_anchor=(1, 1), markerscale=4, fontsize=8)
+    history.set(xlabel=_TIME, ylabel="range (m)")
+    return figure
+
+
+def plot_errors(errors: Errors, start: float, planar: bool) -> Figure:
     figure = Figure(figsize=(_WIDTH, 3.2), constrained_layout=True)
     history, spread = figure.subplots(1, 2, gridspec_kw={"width_ratios": [2, 1]})
     sizes = np.column_stack([np.abs(errors.vectors[:, 2]), errors.horizontal])
     times, *curves = _with_breaks(errors.times - start, sizes)
     shares = np.linspace(0, 100, 201)
-    for axis, (name, colour) in enumerate((("vertical", "C1"), ("horizontal", "C0"))):
+    for axis, (name, colour) in [(0, ("vertical", "C1")), (1, ("horizontal", "C0"))][planar:]:
         history.plot(times, curves[axis], color=colour, lw=0.8)
         spread.plot(np.percentile(sizes[:, axis], shares), shares, color=colour, label=name)
     history.set(xlabel=_TIME, ylabel="error (m)", ylim=(0, None))

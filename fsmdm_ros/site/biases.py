@@ -14,6 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from fsmdm_ros.core.progress import steps
 from fsmdm_ros.core.records import Array
 from fsmdm_ros.core.vectors import norm, polar
 from fsmdm_ros.site.places import Places
@@ -55,7 +56,7 @@ def fit_biases(
     terms shrunk: learning both at once lets a real bias pass for noise.
     """
     model = _Model(places, anchors, hint, terms, movable)
-    for _ in range(_FREE_STEPS):
+    for _ in steps(range(_FREE_STEPS), "fitting"):
         model.solve()
         model.learn_noise()
     for _ in range(_SHRINKING_STEPS if shrink else 0):

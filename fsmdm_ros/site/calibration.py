@@ -8,6 +8,7 @@ import numpy as np
 from fsmdm_ros.core.errors import InputError
 from fsmdm_ros.core.geometry import free_axes
 from fsmdm_ros.core.offline.cold import locate
+from fsmdm_ros.core.progress import steps
 from fsmdm_ros.core.records import Anchors, Array, RangeLog, Track
 from fsmdm_ros.core.scoring import positions_at
 from fsmdm_ros.core.settings import EstimatorSettings
@@ -70,7 +71,7 @@ def calibrate(
     offsets = np.where(kept, anchors.offsets, biases.offsets.round(4))
     scales = np.where(kept, anchors.scales, biases.scales.round(5))
     return Calibration(
-        Anchors(anchors.ids, layout, offsets, scales),
+        replace(anchors, positions=layout, offsets=offsets, scales=scales),
         np.where(heard, biases.sigmas, np.nan),
         len(places.positions),
         swapped,
@@ -121,7 +122,7 @@ def _mend_layout(
     layout, places = layout.copy(), places_in(layout)
     ties: list[list[Pair]] = []
     moved: list[int] = []
-    for _ in range(_MAX_FAULTS):
+    for _ in steps(range(_MAX_FAULTS), "checking the layout"):
         if pairs := find_swaps(places, layout, hint):
             layout = with_swap(layout, pairs[0])
             ties.append(pairs)

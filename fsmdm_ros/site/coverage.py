@@ -10,10 +10,10 @@ import numpy as np
 
 from fsmdm_ros.core.errors import InputError
 from fsmdm_ros.core.geometry import Layout, free_axes, invert_free
-from fsmdm_ros.core.limits import MAX_COORDINATE, MAX_RANGE
-from fsmdm_ros.core.parameters import Settings, parameter
+from fsmdm_ros.core.progress import steps
 from fsmdm_ros.core.records import Array
 from fsmdm_ros.core.vectors import dot, norm, polar
+from fsmdm_ros.site.settings import CoverageSettings
 
 _CELLS = 60  # along the longer side
 _MOUNTS = 15  # places for one more anchor, likewise
@@ -22,30 +22,7 @@ _BESIDE_ROW = 3.0  # m of floor on each side of a row of anchors
 _DISTINCT = 6.0  # standard deviations between a fix's ranges and its mirror image's
 _BEARABLE = 3.0  # times the error with every anchor good
 _MOST_BAD = 10
-_BLOCK = 200_000  # point-anchor pairs at a time
-
-
-@dataclass(frozen=True)
-class CoverageSettings(Settings):
-    height: float = parameter(
-        1.0, "the tag's z", unit="m", bounds=(-MAX_COORDINATE, MAX_COORDINATE)
-    )
-    known_height: bool = parameter(False, "the estimator will be given that height")
-    radio_range: float = parameter(
-        MAX_RANGE, "distance past which an anchor is silent", unit="m", bounds=(1e-3, MAX_RANGE)
-    )
-    range_noise: float = parameter(
-        0.1, "standard deviation of a good range", unit="m", bounds=(1e-4, 1e3)
-    )
-
-    @property
-    def given_height(self) -> float | None:
-        return self.height if self.known_height else None
-
-    @property
-    def unknowns(self) -> int:
-        """As many anchors give a fix, but a mirror image fits their ranges as well."""
-        return 2 if self.known_height else 3
+_BLOCK = 50_000  # point-anchor pairs at a time
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,8 +75,8 @@ def map_coverage(
 
 def predict(anchors: Array, points: Array, settings: CoverageSettings) -> Prediction:
     blocks = np.array_split(points, 1 + len(points) * len(anchors) // _BLOCK)
-    parts = zip(*(_predict_block(anchors, block, settings) for block in blocks), strict=True)
-    return Prediction(points, *map(np.concatenate, parts))
+    parts = [_predict_block(anchors, block, settings) for block in steps(blocks, "mapping")]
+    return Prediction(points, *map(np.concatenate, zip(*parts, strict=True)))
 
 
 def _predict_block(anchors: Array, points: Array, settings: CoverageSettings) -> tuple[Array, ...]:

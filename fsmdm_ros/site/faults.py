@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from fsmdm_ros.core.progress import steps
 from fsmdm_ros.core.records import Array
 from fsmdm_ros.core.vectors import norm
 from fsmdm_ros.site.biases import Biases, fit_biases
@@ -51,7 +52,9 @@ def find_swaps(places: Places, anchors: Array, hint: float) -> list[Pair]:
     pairs = itertools.combinations(sorted(_suspects(before)), 2)
     starts = {pair: _found_anew(places, with_swap(anchors, pair), hint) for pair in pairs}
     wins = {}
-    for pair in sorted(starts, key=lambda pair: starts[pair][0])[:_FINALISTS]:
+    for pair in steps(
+        sorted(starts, key=lambda pair: starts[pair][0])[:_FINALISTS], "trying swaps"
+    ):
         layout = with_swap(anchors, pair)
         after = fit(starts[pair][1], layout)
         left = misfits(after, layout)

@@ -5,12 +5,16 @@ The cost of a layout is the sum of its squared, noise-scaled distance errors, ea
 narrows a Cauchy loss from each, and then tries every anchor in the other places that it fits.
 """
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
+from scipy.linalg.lapack import dposv
 from scipy.sparse.csgraph import shortest_path
 
+from fsmdm_ros.core.progress import steps
 from fsmdm_ros.core.records import Array
 from fsmdm_ros.core.vectors import norm, polar
 from fsmdm_ros.site import frames
@@ -18,6 +22,7 @@ from fsmdm_ros.site import frames
 GATE = 4.0  # standard deviations past which a distance is wrong
 _STARTS = 8
 _SEATS = 48  # minimal sets of links tried for each anchor
+_BRACING = 30  # links
 _RETRIALS = 8  # rejected links that get a second hearing
 
 
@@ -29,13 +34,18 @@ class Network:
     known: Array  # (L, 3) given coordinates, NaN for the rest
     noise: float
 
+    @cached_property
+    def ends(self) -> Array:
+        """`pairs` as (2, M), which is faster to index with."""
+        return np.ascontiguousarray(self.pairs.T)
+
     def only(self, links: Array) -> "Network":
         """The same anchors with just these links, each at full weight."""
         lengths = self.lengths[links]
         return replace(self, pairs=self.pairs[links], lengths=lengths, shares=np.ones(len(lengths)))
 
     def errors(self, positions: Array) -> Array:
-        return self.lengths - separations(positions, self.pairs)
+        return self.lengths - _lengths(_offsets(positions, self.ends))
 
     def cost(self, positions: Array) -> float:
         return float(_capped(self.errors(positions) / self.noise) @ self.shares)
@@ -47,25 +57,25 @@ class Network:
 
 
 def separations(positions: Array, pairs: Array) -> Array:
-    return norm(positions[pairs[:, 0]] - positions[pairs[:, 1]])
+    return _lengths(_offsets(positions, pairs.T))
 
 
-def adjust(network: Network, start: Array, width: float = 1e9, steps: int = 60) -> Array:
+def adjust(network: Network, start: Array, width: float = 1e9, most: int = 60) -> Array:
     """Levenberg-Marquardt on a Cauchy loss of this `width`; by default, least squares."""
 
-    def loss(positions: Array) -> float:
-        return float(np.log1p((network.errors(positions) / width) ** 2) @ network.shares)
+    def loss(positions: Array) -> tuple[float, Array]:
+        squares = (network.errors(positions) / width) ** 2
+        return float(np.log1p(squares) @ network.shares), network.shares / (1 + squares)
 
     free = np.isnan(network.known)
     positions = np.where(free, start, network.known)
-    current, damping = loss(positions), 1e-3
-    for _ in range(steps):
-        weights = network.shares / (1 + (network.errors(positions) / width) ** 2)
+    (current, weights), damping = loss(positions), 1e-3
+    for _ in range(most):
         normal, gradient = _normal_equations(network, positions, weights)
         while True:
             moved = positions.copy()
-            moved[free] += np.linalg.solve(normal + damping * np.eye(len(normal)), gradient)
-            lowered = loss(moved)
+            moved.T[free.T] += _damped_step(normal, gradient, damping)
+            lowered, weights = loss(moved)
             if lowered <= current or damping > 1e6:
                 break
             damping *= 8
@@ -78,7 +88,7 @@ def adjust(network: Network, start: Array, width: float = 1e9, steps: int = 60) 
 
 def settle(network: Network, start: Array) -> Array:
     """The nearest layout that is a least-squares fit to the distances it agrees with."""
-    positions = adjust(network, start, 2 * network.noise, steps=20)
+    positions = adjust(network, start, 2 * network.noise, most=20)
     return adjust(network.only(agreeing(network, positions)), positions)
 
 
@@ -88,7 +98,7 @@ def agreeing(network: Network, positions: Array) -> Array:
 
 def search(network: Network, rng: np.random.Generator) -> list[Array]:
     """Return the local minima found, the best first."""
-    found = [_anneal(network, start) for start in _embeddings(network, _odd_links(network), rng)]
+    found = list(_descents(network, _odd_links(network), rng))
     for _ in range(len(network.known)):
         best = min(found, key=network.cost)
         found += _variations(network, best, rng)
@@ -97,26 +107,55 @@ def search(network: Network, rng: np.random.Generator) -> list[Array]:
     return sorted(found, key=network.cost)
 
 
+def is_braced(network: Network, positions: Array) -> bool:
+    """Whether each anchor is held by so many others that no part can fold, and no link matters."""
+    count = len(positions)
+    links = np.bincount(network.pairs[agreeing(network, positions)].ravel(), minlength=count)
+    return bool(links.min() >= max(_BRACING, count / 4))
+
+
+def flattened(network: Network, positions: Array) -> Array:
+    """The minimum nearest to `positions` laid level, in a `network` that gives every height."""
+    plan = (positions @ frames.principal_axes(positions).T)[:, :2]
+    if len(placed := np.flatnonzero(np.isfinite(network.known[:, 0]))):
+        plan = frames.align(plan, network.known[:, :2], placed)
+    return _anneal(network, np.column_stack([plan, network.known[:, 2]]))
+
+
+def _descents(network: Network, doubts: Array, rng: np.random.Generator) -> Iterator[Array]:
+    """The minimum below each embedding, until a braced one has been reached twice."""
+    costs: list[float] = []
+    for start in steps(_embeddings(network, doubts, rng), "fitting layouts", _STARTS):
+        yield (found := _anneal(network, start))
+        cost = network.cost(found)
+        if abs(cost - min(costs, default=np.inf)) < 1 and is_braced(network, found):
+            return
+        costs.append(cost)
+
+
 def _variations(network: Network, best: Array, rng: np.random.Generator) -> Iterator[Array]:
     """Minima near `best`: unfolded, with an anchor elsewhere, or with another link to blame."""
     errors, good = network.errors(best), agreeing(network, best)
-    for start in _embeddings(network, ~good * np.where(errors < 0, 1.0, 0.3), rng):
-        yield _anneal(network, start)
-    for anchor in np.flatnonzero(np.isnan(network.known[:, 0])).tolist():
+    braced = is_braced(network, best)
+    if not braced:
+        yield from _descents(network, ~good * np.where(errors < 0, 1.0, 0.3), rng)
+    for anchor in steps(np.flatnonzero(np.isnan(network.known[:, 0])).tolist(), "moving anchors"):
         if (moved := _reseat(network, best, anchor, rng)) is not None:
-            moved = settle(network, adjust(network, moved, 6 * network.noise, steps=8))
+            moved = settle(network, adjust(network, moved, 6 * network.noise, most=8))
             best = min(best, moved, key=network.cost)
             yield moved
+    if braced:
+        return
     rejected = np.flatnonzero(~good)
-    for link in rejected[np.argsort(np.abs(errors[rejected]))[:_RETRIALS]]:
+    for link in steps(rejected[np.argsort(np.abs(errors[rejected]))[:_RETRIALS]], "retrying links"):
         insisting = replace(network, shares=network.shares + 20 * (np.arange(len(good)) == link))
-        yield settle(network, adjust(insisting, best, abs(errors[link]) / 4, steps=12))
+        yield settle(network, adjust(insisting, best, abs(errors[link]) / 4, most=12))
 
 
 def _anneal(network: Network, positions: Array) -> Array:
     width = 0.2 * float(np.median(network.lengths))
     while width > 3 * network.noise:
-        positions = adjust(network, positions, width, steps=12)
+        positions = adjust(network, positions, width, most=12)
         width /= 2.5
     return settle(network, positions)
 
@@ -126,9 +165,13 @@ def _odd_links(network: Network) -> Array:
     count = len(network.known)
     lengths = np.full((count, count), np.nan)
     lengths[tuple(network.pairs.T)] = lengths[tuple(network.pairs.T[::-1])] = network.lengths
-    sides = np.stack([*lengths[network.pairs.T], np.tile(network.lengths[:, None], count)])
-    gaps = 2 * sides.max(axis=0) - sides.sum(axis=0)
-    return (gaps > GATE * network.noise).sum(axis=1) / np.maximum(np.isfinite(gaps).sum(axis=1), 1)
+    odd = []
+    for links in np.array_split(np.arange(len(network.lengths)), 1 + len(network.lengths) // 256):
+        (one, other), own = lengths[network.ends[:, links]], network.lengths[links, None]
+        gaps = np.maximum(abs(one - other) - own, own - one - other)
+        open_ = np.count_nonzero(gaps > GATE * network.noise, axis=1)
+        odd.append(open_ / np.maximum(np.isfinite(gaps).sum(axis=1), 1))
+    return np.concatenate(odd)
 
 
 def _embeddings(network: Network, doubts: Array, rng: np.random.Generator) -> Iterator[Array]:
@@ -161,7 +204,7 @@ def _reseat(
     network: Network, positions: Array, anchor: int, rng: np.random.Generator
 ) -> "Array | None":
     """The layout with one anchor moved to the next best place for it, if there is a fair one."""
-    links = (network.pairs == anchor).any(axis=1)
+    links = np.flatnonzero((network.ends[0] == anchor) | (network.ends[1] == anchor))
     neighbours = positions[network.pairs[links].sum(axis=1) - anchor]
     lengths, free = network.lengths[links], np.isnan(network.known[anchor])
     chosen = np.argsort(rng.random((_SEATS, len(lengths))), axis=1)[:, : free.sum()]
@@ -186,16 +229,48 @@ def _reseat(
 
 
 def _normal_equations(network: Network, positions: Array, weights: Array) -> tuple[Array, Array]:
-    """J^T W J and J^T W e over the unknown coordinates. A link touches only six of them."""
-    distances, directions = polar(positions[network.pairs[:, 0]] - positions[network.pairs[:, 1]])
-    rows, size = np.hstack([directions, -directions]), positions.size
-    weighted, errors = rows * weights[:, None], network.lengths - distances
-    columns = (3 * network.pairs[:, :, None] + np.arange(3)).reshape(-1, 6)
-    cells = columns[:, :, None] * size + columns[:, None, :]
-    normal = np.bincount(cells.ravel(), (weighted[:, :, None] * rows[:, None]).ravel(), size**2)
-    gradient = np.bincount(columns.ravel(), (weighted * errors[:, None]).ravel(), size)
-    unknown = np.flatnonzero(np.isnan(network.known))
-    return normal.reshape(size, size)[np.ix_(unknown, unknown)], gradient[unknown]
+    """J^T W J and J^T W e over the unknown coordinates, all x first, then y, then z.
+
+    For each two axes, J^T W J is the Laplacian of the graph with the link weights w u_a u_b.
+    """
+    count, (first, second) = len(positions), network.ends
+    offsets = _offsets(positions, network.ends)
+    distances = np.maximum(_lengths(offsets), 1e-12)
+    free = np.isnan(network.known).T
+    axes = np.flatnonzero(free.any(axis=1))
+    directions = offsets[axes] / distances
+    weighted, cells = directions * weights, first * count + second
+    normal: Array = np.empty((len(axes), count, len(axes), count))
+    for a, b in itertools.combinations_with_replacement(range(len(axes)), 2):
+        block = np.bincount(cells, -weighted[a] * directions[b], count**2).reshape(count, count)
+        block = block + block.T
+        np.fill_diagonal(block, -block.sum(axis=1))
+        normal[a, :, b] = normal[b, :, a] = block
+    pulls = weighted * (network.lengths - distances)
+    gradient = np.ravel(
+        [np.bincount(first, p, count) - np.bincount(second, p, count) for p in pulls]
+    )
+    normal, unknown = normal.reshape(len(gradient), len(gradient)), free[axes].ravel()
+    if unknown.all():
+        return normal, gradient
+    return normal[np.ix_(unknown, unknown)], gradient[unknown]
+
+
+def _damped_step(normal: Array, gradient: Array, damping: float) -> Array:
+    if not len(gradient):
+        return gradient
+    damped = normal.copy().T  # in LAPACK's order
+    damped[np.diag_indices(len(damped))] += damping
+    return dposv(damped, gradient, lower=True, overwrite_a=True)[1]
+
+
+def _offsets(positions: Array, ends: Array) -> Array:
+    """(3, M) from each link's second anchor to its first."""
+    return positions.T.take(ends[0], axis=1) - positions.T.take(ends[1], axis=1)
+
+
+def _lengths(offsets: Array) -> Array:
+    return np.sqrt(np.einsum("am,am->m", offsets, offsets))
 
 
 def _capped(scaled: Array) -> Array:

@@ -8,7 +8,8 @@ Healy and Thurston 2010). The test catches parts that flex and parts that can on
 import itertools
 
 import numpy as np
-from scipy.linalg import eigh, lstsq
+from scipy.linalg import eigh
+from scipy.sparse import csr_matrix
 
 from fsmdm_ros.core.records import Array
 
@@ -64,14 +65,17 @@ def _largest_rigid_part(linked: Array) -> Array:
 def _stress_kernel(linked: Array, points: Array, rng: np.random.Generator) -> Array:
     count = len(linked)
     first, second = np.nonzero(np.triu(linked))
-    edges = np.arange(len(first))
-    rows = np.zeros((len(first), count, 3))
-    rows[edges, first] = points[first] - points[second]
-    rows[edges, second] = points[second] - points[first]
-    rigidity = rows.reshape(len(first), 3 * count)
+    spans = points[first] - points[second]
+    columns = np.hstack([3 * first[:, None] + np.arange(3), 3 * second[:, None] + np.arange(3)])
+    entries = np.hstack([spans, -spans]).ravel(), columns.ravel(), 6 * np.arange(len(first) + 1)
+    rigidity = csr_matrix(entries, shape=(len(first), 3 * count))
+    stiffnesses, modes = np.linalg.eigh((rigidity.T @ rigidity).toarray())
+    stiff = stiffnesses > 1e-12 * stiffnesses.max()
+    stiffnesses, modes = stiffnesses[stiff], modes[:, stiff]
 
     stress = rng.normal(size=len(first))
-    stress -= rigidity @ lstsq(rigidity, stress, cond=1e-10)[0]  # what no motion can relieve
+    for _ in range(3):  # keep what no motion can relieve; repeats remove the rounding
+        stress -= rigidity @ (modes @ (rigidity.T @ stress @ modes / stiffnesses))
     matrix = np.zeros((count, count))
     matrix[first, second] = matrix[second, first] = -stress
     np.fill_diagonal(matrix, -matrix.sum(axis=1))

@@ -6,28 +6,27 @@ import numpy as np
 from scipy.stats import chi2
 
 from fsmdm_ros.core.errors import InputError
-from fsmdm_ros.core.parameters import Settings, parameter
+from fsmdm_ros.core.progress import steps
 from fsmdm_ros.core.records import Array
 from fsmdm_ros.site import frames
-from fsmdm_ros.site.network import GATE, Network, adjust, agreeing, search, separations, settle
+from fsmdm_ros.site.diagnosis import known_doubt
+from fsmdm_ros.site.network import (
+    GATE,
+    Network,
+    adjust,
+    agreeing,
+    flattened,
+    is_braced,
+    search,
+    separations,
+    settle,
+)
 from fsmdm_ros.site.rigidity import loose_anchors
+from fsmdm_ros.site.settings import SurveySettings
 
 MAX_SURVEYED = 250  # the adjustment is dense, and its time grows with the cube of this
 _RIVAL_COST = 9.0  # a layout that costs only this much more than the best is not ruled out
 _RESAMPLES = 60
-
-
-@dataclass(frozen=True)
-class SurveySettings(Settings):
-    range_noise: float = parameter(
-        0.1, "rough standard deviation of a good distance", unit="m", bounds=(1e-4, 1e3)
-    )
-    corners: tuple[str, ...] = parameter(
-        (),
-        "three anchors that run anticlockwise seen from above: the origin, one on +x, and one "
-        "on the +y side (unset: the first three by id that are not in a line)",
-    )
-    flip: bool = parameter(False, "turn the layout upside down, where no height says which way up")
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,12 +44,13 @@ def survey(
     pairs: Array,
     readings: Array,
     known: "Array | None" = None,
-    settings: SurveySettings = SurveySettings(),
+    settings: SurveySettings | None = None,
 ) -> Survey:
     """Survey from `readings` (M,) between the anchors `pairs` (M, 2), indices into `ids`.
 
     A row of `known` (L, 3) is a position, a height after two NaNs, or three NaNs.
     """
+    settings = settings or SurveySettings()
     known = np.full((len(ids), 3), np.nan) if known is None else known
     if not 3 <= len(ids) <= MAX_SURVEYED:
         raise InputError(
@@ -58,6 +58,23 @@ def survey(
             "survey a larger site in parts, and tie them together with --known"
         )
     corners = _named_corners(ids, settings.corners)
+    doubt = known_doubt(pairs, readings, known, GATE * settings.range_noise)
+    if doubt and doubt.fatal:
+        raise InputError(doubt.text)
+    try:
+        return _survey(ids, pairs, readings, known, corners, settings)
+    except InputError as error:
+        raise InputError(f"{doubt.text}. As it is, {error}") if doubt else error from None
+
+
+def _survey(
+    ids: tuple[str, ...],
+    pairs: Array,
+    readings: Array,
+    known: Array,
+    corners: tuple[int, ...],
+    settings: SurveySettings,
+) -> Survey:
     rng = np.random.default_rng(0)
     network = Network(*_links(pairs, readings, settings.range_noise), known, settings.range_noise)
     _require_rigid(ids, network, "")
@@ -97,6 +114,9 @@ def _links(pairs: Array, readings: Array, noise: float) -> tuple[Array, Array, A
     links = []
     for rows in np.split(order, np.flatnonzero(np.diff(pairs[order], axis=0).any(axis=1)) + 1):
         values = readings[rows]
+        if len(rows) == 1:
+            links.append((pairs[rows[0]], values[0], 1.0))
+            continue
         groups = np.split(values, np.flatnonzero(np.diff(values) > GATE * noise) + 1)
         groups = sorted(groups, key=len, reverse=True)[:3]
         links += [(pairs[rows[0]], np.median(group), len(group) / len(rows)) for group in groups]
@@ -109,9 +129,12 @@ def _require_rigid(ids: tuple[str, ...], network: Network, when: str) -> None:
     if len(loose):
         links = np.bincount(np.unique(network.pairs, axis=0).ravel(), minlength=len(ids))
         names = ", ".join(f"{ids[anchor]} (has {links[anchor]})" for anchor in loose)
+        needed = "3"
+        if np.isnan(network.known[:, 2]).any():
+            needed = "4, or 3 if --known gives the heights"
         raise InputError(
             f"{when}the distances do not fix the shape. These anchors need more links to the "
-            f"rest: {names}. Each needs at least 4, or 3 if --known gives the heights"
+            f"rest: {names}. Each needs at least {needed}"
         )
 
 
@@ -168,7 +191,9 @@ def _choose(
     if freed > 0 and (not len(heights) or np.ptp(heights) < GATE * network.noise):
         known = network.known.copy()
         known[unknown, 2] = np.median(heights) if len(heights) else 0.0
-        flats = search(replace(network, known=known), rng)
+        level = replace(network, known=known)
+        braced = is_braced(network, found[0])
+        flats = [flattened(level, found[0])] if braced else search(level, rng)
         excess = network.cost(flats[0]) - network.cost(found[0]) - chi2.ppf(0.99, freed)
         if excess < 0:
             return flats[0], rivals_of(flats), True
@@ -254,7 +279,7 @@ def _resampled_sigmas(good: Network, positions: Array, rng: np.random.Generator)
     anchored = np.isfinite(good.known[:, 0]).sum() > 1
     unseen_height = np.sqrt(good.noise * np.median(good.lengths))
     draws = []
-    for _ in range(_RESAMPLES):
+    for _ in steps(range(_RESAMPLES), "resampling"):
         lengths = good.lengths + rng.normal(0, good.noise, len(good.lengths))
         resampled = replace(good, lengths=lengths)
         nudge = np.outer(rng.normal(0, unseen_height, len(positions)), [0, 0, 1])
@@ -286,7 +311,9 @@ def _allow_for_rivals(
     if torn.any():
         problem = (
             f"{', '.join(np.array(ids)[torn])} can be moved by up to {shifts[torn].max():.1f} m "
-            "and fit as well: measure more links from there, or give the heights in --known"
+            "and fit as well: measure more links from there"
+            + ", or give the heights in --known"
+            * bool(np.isnan(network.known[:, 2]).any())
         )
         if shifts[torn].max() > 0.25 * np.median(network.lengths):
             raise InputError(f"the distances do not fix the shape. {problem}")

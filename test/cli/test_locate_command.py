@@ -1,4 +1,6 @@
 import fcntl
+import gzip
+import io
 import os
 import pty
 import re
@@ -6,9 +8,11 @@ import struct
 import subprocess
 import sys
 import termios
+from contextlib import redirect_stderr
 from pathlib import Path
 
 import numpy as np
+import printed
 import pytest
 from rosbags.highlevel import AnyReader
 
@@ -106,10 +110,14 @@ def test_the_robots_config_serves_and_flags_override_it(tmp_path):
         ({}, ["--anchors", "absent.csv"], "cannot read absent.csv"),
         ({}, ["--anchors", "truth.csv"], "truth.csv, line 1 has no anchor column"),
         ({}, ["--range-noise", "0"], "--range-noise is '0'"),
-        ({}, ["--truth", "truth.csv", "--report", "truth.csv"], "also an input"),
+        ({}, ["--truth", "truth.csv", "-o", "truth.csv"], "also an input"),
         ({}, ["--report", "./track.csv"], "its own name"),
+        ({}, ["--report", "run.pdf", "--anchors", "absent.csv"], "end it in .html"),
+        ({}, ["-o", "track.xlsx", "--anchors", "absent.csv"], "end it in .csv"),
+        ({}, ["--anchors", "-", "--truth", "-"], "two inputs are -"),
         ({"names": ("7", "007")}, [], "ranges to 2 of the anchors: too few"),
-        ({"factor": 1000, "steps": slice(3)}, [], "gives no fix"),
+        ({"factor": 1000, "steps": slice(3)}, [], "give --range-unit mm"),
+        ({"factor": 1 / 0.3048, "steps": slice(9)}, [], "give --range-unit ft"),
     ],
 )
 def test_failure_is_one_line_and_leaves_no_track(tmp_path, capsys, log, flags, message):
@@ -117,6 +125,47 @@ def test_failure_is_one_line_and_leaves_no_track(tmp_path, capsys, log, flags, m
     assert main([*LOCATE, "-o", "track.csv", *flags]) == 2
     assert message in capsys.readouterr().err.splitlines()[-1]
     assert not (tmp_path / "track.csv").exists()
+
+
+@pytest.mark.parametrize("log", [{"factor": 1000, "steps": slice(3)}, {"names": ("DW-1A2B",)}])
+def test_with_no_track_the_report_shows_what_was_heard_whatever_the_logs_name(log):
+    write_ranges(**log)
+    name = Path("ranges.csv").rename(os.fsdecode(b"K\xfcche.csv"))
+    with redirect_stderr(io.StringIO()) as errors:
+        assert main(["locate", str(name), "--anchors", "anchors.csv", "--report", "run.html"]) == 2
+    page = Path("run.html").read_text(encoding="utf-8")
+    assert errors.getvalue().split(": ")[-1].strip() in page
+    assert "What was heard" in page and "<td>DW-1A2B</td>" in page
+
+
+def test_a_truth_in_the_plane_is_at_the_height_or_scored_in_the_plane(capsys):
+    write_table("plan.csv", ["time", "x", "y"], np.column_stack([TIMES, TRUTH.positions[:, :2]]))
+    assert main([*LOCATE, "--truth", "plan.csv", "--height", "1"]) == 0
+    assert float(re.search(r"3D error: RMSE (\S+)", capsys.readouterr().out)[1]) < 0.08
+    assert main([*LOCATE, "--truth", "plan.csv"]) == 0
+    assert "3D error" not in capsys.readouterr().out
+
+
+def test_it_is_a_filter(capsys, monkeypatch):
+    packed = gzip.compress(Path("ranges.csv").read_bytes())
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(packed)))
+    assert main(["locate", "-", "--anchors", "anchors.csv", "-o", "-"]) == 0
+    streams = capsys.readouterr()
+    Path("track.csv").write_text(streams.out)
+    assert rmse("track.csv") < 0.08
+    assert streams.err.startswith("availability 1.000")
+    assert not Path("-").exists()
+
+
+def test_a_devices_log_that_prints_its_anchors_needs_no_file_and_can_be_put_on_the_globe():
+    Path("shell.txt").write_text(f"{printed.les()}\n" * 20)
+    assert (
+        main(["locate", "shell.txt", "--rate", "5", "--origin", "-33,151,40", "-o", "t.csv"]) == 0
+    )
+    last = np.genfromtxt("t.csv", delimiter=",", names=True)[-1]
+    assert [last[name] for name in "xyz"] == pytest.approx(printed.TAG, abs=0.05)
+    assert (last["time"], last["alt"]) == pytest.approx((3.8, 40 + last["z"]))
+    assert (last["lat"], last["lon"]) == pytest.approx((-32.999982, 151.000016), abs=1e-6)
 
 
 def test_truth_on_another_clock_is_refused(capsys):

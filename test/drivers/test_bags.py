@@ -10,6 +10,7 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from fsmdm_ros.core.errors import InputError
 from fsmdm_ros.core.records import Anchors
+from fsmdm_ros.files.odometry import read_odometry
 from fsmdm_ros.files.ranges import LogSettings, read_ranges
 
 ANCHORS = Anchors.uncalibrated(("0x1151", "DW-1A2B"), np.eye(2, 3))
@@ -20,7 +21,7 @@ for name in TYPES:
     STORE.register(get_types_from_msg(definition(DRIVER_SHAPES[name]), f"dwm/msg/{name}"))
 
 
-def write_bag(folder, form, messages):
+def write_bag(folder, form, messages, compression="NONE", prepare=None):
     """`messages` are (topic, seconds, message)."""
     if form == "ros1":
         path, serialize = folder / "run.bag", STORE.serialize_ros1
@@ -28,7 +29,10 @@ def write_bag(folder, form, messages):
     else:
         path, serialize = folder / "run", STORE.serialize_cdr
         writer = rosbag2.Writer(path, version=9, storage_plugin=rosbag2.StoragePlugin[form])
+        writer.set_compression(rosbag2.CompressionMode[compression], rosbag2.CompressionFormat.ZSTD)
     with writer:
+        if prepare:
+            prepare(writer)
         connections = {}
         for topic, seconds, message in messages:
             kind = message.__msgtype__
@@ -38,7 +42,7 @@ def write_bag(folder, form, messages):
     return path
 
 
-def dwm_bag(folder, form="SQLITE3", tags=("5722",)):
+def dwm_bag(folder, form="SQLITE3", tags=("5722",), **options):
     measurements, anchor = (STORE.types[f"dwm/msg/{name}"] for name in TYPES)
     sent = {
         10.0: [anchor("DW-1A2B", 3.0), anchor("1151", 2.0)],
@@ -46,7 +50,7 @@ def dwm_bag(folder, form="SQLITE3", tags=("5722",)):
         10.2: [anchor("1151", 2.5), anchor("1151", np.nan), anchor("FFFF", 1.0)],
     }
     messages = [(f"/ID_{tag}/distances", t, measurements(sent[t])) for t in sent for tag in tags]
-    return write_bag(folder, form, messages)
+    return write_bag(folder, form, messages, **options)
 
 
 def rows(path, settings=DWM1001):
@@ -65,9 +69,73 @@ def test_every_kind_of_bag_reads_alike_and_damage_gets_one_line(tmp_path, caplog
     assert "'FFFF'" in caplog.text
     data = bag if form == "ros1" else next(bag.glob("run*"))
     assert rows(data) == EXPECTED
-    data.write_bytes(data.read_bytes()[: data.stat().st_size // 3])
-    with pytest.raises(InputError, match=r"^cannot read the bag .*reindex it$"):
+    data.write_bytes(data.read_bytes()[:60])
+    with pytest.raises(InputError, match="rosbag reindex" if form == "ros1" else "cut short"):
         rows(bag)
+
+
+@pytest.mark.parametrize("form", ["SQLITE3", "MCAP"])
+@pytest.mark.parametrize("mode", ["FILE", "MESSAGE", "STORAGE"])
+def test_compressed_bags(tmp_path, form, mode):
+    mode = "NONE" if (form, mode) == ("SQLITE3", "STORAGE") else mode
+    assert rows(dwm_bag(tmp_path, form, compression=mode)) == EXPECTED
+
+
+def test_a_recording_that_was_cut_off_gives_what_it_holds(tmp_path, caplog):
+    bag = dwm_bag(tmp_path, "MCAP")
+    (bag / "metadata.yaml").unlink()
+    content = (bag / "run.mcap").read_bytes()
+    (bag / "run.mcap").write_bytes(content[: content.index(b"FFFF")])
+    assert rows(bag) == EXPECTED[:2]
+    assert "cut short" in caplog.text
+
+
+@pytest.mark.parametrize("form", ["SQLITE3", "MCAP"])
+def test_other_topics_and_the_folders_name_do_not_matter(tmp_path, form):
+    def others(writer):
+        for name, text in (("Letter", "char c\n"), ("Feedback", "what is this?")):
+            writer.add_connection(
+                f"/{name}", f"x/msg/{name}", msgdef=text, rihs01="RIHS01_" + "0" * 64
+            )
+
+    bag = dwm_bag(tmp_path, form, prepare=others).rename(tmp_path / "what? #1.bag")
+    data = next(bag.glob("run*"))
+    if form == "MCAP":
+        spelled, content = b"x/msg/Feedback\x07\0\0\0", data.read_bytes()
+        assert spelled + b"ros2msg" in content
+        data.write_bytes(content.replace(spelled + b"ros2msg", spelled + b"unknown"))
+    else:
+        with closing(sqlite3.connect(data)) as database, database:
+            database.execute(
+                "UPDATE message_definitions SET encoding = 'unknown' "
+                "WHERE topic_type LIKE '%Feedback'"
+            )
+    assert rows(bag) == EXPECTED
+
+
+def test_odometry_comes_from_its_topic(tmp_path):
+    def odometry(second, x, yaw):
+        message = STORE.deserialize_cdr(
+            b"\0\1\0\0" + bytes(8) + b"\1\0\0\0\0\0\0\0" * 2 + bytes(680), "nav_msgs/msg/Odometry"
+        )
+        message.header.stamp.sec, pose = second, message.pose.pose
+        pose.position.x, pose.orientation.z, pose.orientation.w = (
+            x,
+            np.sin(yaw / 2),
+            np.cos(yaw / 2),
+        )
+        return message
+
+    sent = [
+        (topic, 10.0 + n, odometry(n, n * k, 1.0))
+        for n in (1, 2)
+        for topic, k in (("/a", 1), ("/b", 2))
+    ]
+    bag = write_bag(tmp_path, "MCAP", sent)
+    read = read_odometry(bag, "b")
+    np.testing.assert_allclose(np.c_[read.times, read.poses], [[1, 2, 0, 1], [2, 4, 0, 1]])
+    with pytest.raises(InputError, match="/a, /b: choose one with --odom-topic"):
+        read_odometry(bag)
 
 
 def test_a_bag_without_definitions_takes_them_from_the_drivers_package(tmp_path, monkeypatch):

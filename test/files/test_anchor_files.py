@@ -69,7 +69,7 @@ def test_calibration_is_optional_for_each_anchor_and_a_typo_is_said(read, caplog
         ("csv", "anchor,x_mm,y_mm,offset\nA,1,2,3\n", "give 'offset' one too"),
         ("csv", "anchor,x,y,z,scale\nA,1,2,3,0\n", "scale is 0"),
         ("csv", "anchor,x,y,z,offset\nA,1,2,3,nan\n", "offset is nan"),
-        ("csv", "anchor,lat,lon\nA,1,2\n", "no x or y column"),
+        ("csv", "anchor,u,v\nA,1,2\n", "no x or y column"),
         ("csv", "anchor,x,y\n" + "".join(f"{n},0,0\n" for n in range(1001)), "at most 1000"),
         ("yaml", "A: {x: 1,5, y: 2, z: 3}", "anchor 'A'.*decimal points"),
         ("yaml", "A: [1, 2, 3, 4]", "anchor 'A'"),

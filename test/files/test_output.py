@@ -49,3 +49,14 @@ def test_a_pipe_is_written_to_and_not_replaced(tmp_path):
 def test_an_impossible_output_is_refused_early(tmp_path, name, message):
     with pytest.raises(InputError, match=message):
         check_output(tmp_path / name)
+
+
+def test_a_write_protected_file_is_kept(tmp_path):
+    (tmp_path / "track.csv").touch(0o444)
+    with pytest.raises(InputError, match="write-protected"):
+        check_output(tmp_path / "track.csv")
+
+
+def test_a_folder_that_takes_no_file_is_refused_early():
+    with pytest.raises(InputError, match="cannot write /proc/track"):
+        check_output("/proc/track.csv")

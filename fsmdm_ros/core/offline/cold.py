@@ -2,7 +2,7 @@
 
 import collections
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,8 @@ from fsmdm_ros.core.errors import InputError
 from fsmdm_ros.core.geometry import COLLINEAR, TOO_FEW, Layout, anchors_needed
 from fsmdm_ros.core.offline.arrays import as_floats, as_positions, in_dimensions, usable
 from fsmdm_ros.core.offline.federation import Federation, mention
+from fsmdm_ros.core.offline.labels import LabelledAnchors, is_labelled
+from fsmdm_ros.core.progress import steps
 from fsmdm_ros.core.records import Array, Fix
 from fsmdm_ros.core.settings import EVERY_MECHANISM, EstimatorSettings, Mechanisms
 from fsmdm_ros.core.vectors import polar
@@ -32,12 +34,17 @@ def locate(
     """Find a tag from its ranges to anchors, many of which may be wrong.
 
     `anchors` is `(L, 3)`, or `(L, 2)` in a plane, and `ranges` is `(L,)`, in metres. Either may
-    have a leading batch axis. NaN is a missing range, as is any other value that no radio can
+    have a leading batch axis. Or give both by id, as mappings or pandas objects; the anchors may
+    also come from `load_anchors`. NaN is a missing range, as is any other value that no radio can
     measure. The options are those of the `fsmdm locate` command.
 
     Use `.position` only where `.valid`; elsewhere `.reason` says what is wrong.
     """
     settings = EstimatorSettings(profile, range_noise, height, side, rounds, local_updates, bounds)
+    first = ranges[0] if isinstance(ranges, list | tuple) and ranges else ranges
+    if is_labelled(anchors) or isinstance(first, Mapping):
+        site = LabelledAnchors(anchors)
+        anchors, ranges = site.anchors.positions, site.distances(ranges)
     return locate_with(anchors, ranges, settings)
 
 
@@ -65,9 +72,8 @@ def locate_with(
     if settings.profile == "paper":
         fixes = _paper_fixes(anchors, ranges, settings)
     else:
-        fixes = [
-            _searched_fix(*one, settings, mechanisms) for one in zip(anchors, ranges, strict=True)
-        ]
+        sets = steps(zip(anchors, ranges, strict=True), "locating", len(ranges))
+        fixes = [_searched_fix(*one, settings, mechanisms) for one in sets]
     return in_dimensions(_stack(fixes) if batches else fixes[0], dimensions)
 
 

@@ -23,6 +23,7 @@ from fsmdm_ros.nodes.plumbing.settings import (
 )
 from fsmdm_ros.sim.radio import RadioSettings
 from fsmdm_ros.sim.stream import SceneSettings
+from fsmdm_ros.site.settings import CoverageSettings, SurveySettings
 
 Parameters = dict[str, Parameter]
 
@@ -109,4 +110,4 @@ def parameters_of(command: str) -> Parameters:
 def config_keys() -> Parameters:
     """Every name that a file may set. One file can serve several commands, nodes and hosts."""
     keys = {name: each for command in ARGUMENTS for name, each in parameters_of(command).items()}
-    return keys | _of(SensorSettings, LocalizerSettings)
+    return _of(SurveySettings, CoverageSettings) | keys | _of(SensorSettings, LocalizerSettings)

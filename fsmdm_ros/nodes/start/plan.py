@@ -23,8 +23,8 @@ from fsmdm_ros.files.config import (
     to_parameter,
 )
 from fsmdm_ros.files.output import check_output
-from fsmdm_ros.files.ranges import LogSettings, read_ranges
-from fsmdm_ros.files.tracks import read_track
+from fsmdm_ros.files.ranges import LogSettings, read_recording
+from fsmdm_ros.files.tracks import check_track_output, read_track
 from fsmdm_ros.nodes.plumbing.settings import (
     FileSettings,
     FrameSettings,
@@ -101,7 +101,10 @@ def make_plan(command: str, given: Overrides | Values) -> Plan:
         settings["profile"] = "robust" if settings["anchors"] else "fsmdm"
     _check(settings)
 
-    anchors = _anchors(command, settings)
+    anchors, recording = _anchors(command, settings), {}
+    if command == "replay":
+        recording = _recording(settings, anchors)
+        anchors = recording["anchors"]
     site = settings | (
         {"anchors": to_parameter(anchors), "origin": anchors.origin} if anchors else {}
     )
@@ -120,7 +123,7 @@ def make_plan(command: str, given: Overrides | Values) -> Plan:
         shared[-1].values["anchors"] = site["anchors"] if settings["anchors"] else ""
     elif command == "replay":
         shared[0].values.update(_sped_up(shared[0].values))
-        shared.append(node("replay", **_recording(settings, anchors)))
+        shared.append(node("replay", **recording))
     elif command != "server" and _has_driver(settings):
         shared.append(node("adapter", "adapter" + host * bool(settings.get("only"))))
 
@@ -152,8 +155,10 @@ def _check(settings: Values) -> None:
         kind.pick(settings)
     files = FileSettings.pick(settings)
     inputs = [files.params_file, files.config, files.recording, files.truth]
-    for output in filter(None, (settings.get("output"), settings.get("picture"))):
-        check_output(output, inputs + [files.anchors] * (not is_inline(files.anchors)))
+    inputs += [files.anchors] * (not is_inline(files.anchors))
+    for name, check in (("output", check_track_output), ("picture", check_output)):
+        if settings.get(name):
+            check(settings[name], inputs)
 
 
 def _anchors(command: str, settings: Values) -> Anchors | None:
@@ -163,13 +168,9 @@ def _anchors(command: str, settings: Values) -> Anchors | None:
     elif command == "sim":
         anchors = replace(draw_anchors(SceneSettings.pick(settings)), origin=settings["origin"])
         source = "anchor_count"
-    elif command == "server":  # it learns them from the sensors
+    elif command in ("server", "replay"):  # they come from the sensors, or from the log
         return None
-    elif (
-        command != "replay"
-        and _has_driver(settings)
-        and DriverSettings.pick(settings).prints_anchors
-    ):
+    elif _has_driver(settings) and DriverSettings.pick(settings).prints_anchors:
         if settings["isolated"] or settings.get("only"):
             raise InputError("isolated and only need the anchors before the start: set anchors")
         return None  # the adapter starts a sensor for each anchor that the device names
@@ -231,13 +232,13 @@ def _has_driver(settings: Values) -> bool:
 
 
 def _recording(settings: Values, anchors: Anchors | None) -> dict[str, Any]:
-    if not (settings["recording"] and anchors):
+    if not (path := settings["recording"]):
         raise InputError("there is nothing to replay: set recording to a CSV log or a bag")
-    return {
-        "anchors": anchors,
-        "log": read_ranges(settings["recording"], anchors, LogSettings.pick(settings)),
-        "truth": read_track(settings["truth"]) if settings["truth"] else None,
-    }
+    anchors, log = read_recording(path, anchors, LogSettings.pick(settings), settings["origin"])
+    with naming(path):
+        EstimatorSettings.pick(settings).check_anchors(anchors.positions)
+    truth = settings["truth"] and read_track(settings["truth"], settings["height"], anchors.origin)
+    return {"anchors": anchors, "log": log, "truth": truth or None}
 
 
 def _sped_up(values: Values) -> dict[str, float]:
