@@ -70,8 +70,14 @@ class Scene:
         self._ranges[self._distances > reach] = np.nan
         return self
 
-    def nearest(self, count: int) -> "Scene":
-        self._ranges[self._distances.argsort().argsort() >= count] = np.nan
+    def with_outliers(self, share: float, longest: float) -> "Scene":
+        wrong = self._rng.random(self._ranges.shape) < share
+        self._ranges[wrong] = self._rng.uniform(0, longest, np.count_nonzero(wrong))
+        return self
+
+    def nearest(self, count: int, start: float = 0.0) -> "Scene":
+        further = self._distances.argsort().argsort() >= count
+        self._ranges[further & (self._times >= start)] = np.nan
         return self
 
     def silent(self, which: Which, start: float, end: float) -> "Scene":

@@ -28,6 +28,14 @@ class Findings:
     stuck: tuple[int, ...] = ()  # sensors whose radio repeats an old range
 
 
+@dataclass(frozen=True, eq=False)
+class HeadedFix(Fix):
+    """The fix of a tag on a robot whose yaw is known."""
+
+    yaw: float = 0.0
+    yaw_variance: float = math.inf
+
+
 class Estimator(ABC):
     """Give it ranges by `absorb` while it has a `beacon`, else by `notice`, and then `review`.
 
@@ -62,6 +70,15 @@ class Estimator(ABC):
     def beacon(self) -> Beacon | None:
         return None
 
+    @property
+    def heading(self) -> tuple[float, float]:
+        """The yaw of the robot that carries the tag, and its variance."""
+        return 0.0, math.inf
+
+    def coast(self) -> bool:
+        """Call after new odometry. True if that moved the estimate on, for want of ranges."""
+        return False
+
     def notice(self, sensors: Array, stamps: Array) -> None:
         """Learn that sensors have ranges, and no more than that."""
         self.cadence.record(sensors, stamps)
@@ -92,7 +109,9 @@ class Estimator(ABC):
         inliers = np.zeros_like(self.inliers)
         inliers[self.fresh] = self.inliers[self.fresh]
         stamp, position, covariance = self._estimate()
-        return Fix(position, covariance, inliers, rounds, not self.reason, self.reason, stamp)
+        fields = position, covariance, inliers, rounds, not self.reason, self.reason, stamp
+        yaw, variance = self.heading
+        return HeadedFix(*fields, yaw, variance) if variance < math.inf else Fix(*fields)
 
     def findings(self) -> Findings:
         return Findings()

@@ -6,6 +6,7 @@ from fsmdm_ros.core.estimator import Estimator
 from fsmdm_ros.core.records import Array
 from fsmdm_ros.core.settings import EVERY_MECHANISM, EstimatorSettings, Mechanisms, ProtocolSettings
 from fsmdm_ros.core.tracking.estimator import RobustEstimator
+from fsmdm_ros.core.tracking.rolling import Wheels
 
 _POSES = {
     "robust": "a Bayesian tracker over the sensors' local estimates",
@@ -23,9 +24,10 @@ def make_estimator(
     settings: EstimatorSettings,
     mechanisms: Mechanisms = EVERY_MECHANISM,
     protocol: ProtocolSettings | None = None,
+    wheels: Wheels | None = None,
 ) -> Estimator:
     if settings.profile == "paper":
         return PaperEstimator(anchors, settings)
     if settings.profile == "fsmdm":
         return FsmdmEstimator(anchors, settings, (protocol or ProtocolSettings()).staleness)
-    return RobustEstimator(anchors, settings, mechanisms)
+    return RobustEstimator(anchors, settings, mechanisms, wheels)

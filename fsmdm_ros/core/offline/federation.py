@@ -7,16 +7,21 @@ from fsmdm_ros.core.local import LocalSolver
 from fsmdm_ros.core.profiles import make_estimator
 from fsmdm_ros.core.records import Array, Fix
 from fsmdm_ros.core.settings import EVERY_MECHANISM, EstimatorSettings, Mechanisms
+from fsmdm_ros.core.tracking.rolling import Wheels
 
 mentioned: set[str] = set()  # the subjects that this process has been told of
 
 
 class Federation:
     def __init__(
-        self, anchors: Array, settings: EstimatorSettings, mechanisms: Mechanisms = EVERY_MECHANISM
+        self,
+        anchors: Array,
+        settings: EstimatorSettings,
+        mechanisms: Mechanisms = EVERY_MECHANISM,
+        wheels: Wheels | None = None,
     ) -> None:
         self.sensors = LocalSolver(anchors)
-        self.estimator = make_estimator(anchors, settings, mechanisms)
+        self.estimator = make_estimator(anchors, settings, mechanisms, wheels=wheels)
 
     def step(self, sensors: Array, stamps: Array, ranges: Array) -> Fix:
         """Take one or more valid, calibrated ranges, and run every round that they call for."""

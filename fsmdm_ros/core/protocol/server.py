@@ -226,6 +226,7 @@ class Server:
 
 
 def _clock_fault(lead: float) -> str:
+    cure = "synchronise the clocks, or set stamp_field to arrival"
     if lead > 0:
-        return f"its stamps are {lead:.3g} s ahead of the others': synchronise the clocks"
-    return f"its stamps are {-lead:.3g} s behind the others': synchronise the clocks, or it is slow"
+        return f"its stamps are {lead:.3g} s ahead of the others': {cure}"
+    return f"its stamps are {-lead:.3g} s behind the others': it is slow, or {cure}"

@@ -1,5 +1,6 @@
 """Where a tag is likely to be before any range: on its side, within its bounds, near a hint."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,7 @@ from fsmdm_ros.core.vectors import dot
 _STATED = 16.0  # that the user's `side` or `bounds` allow
 _ASSUMED = 7.0  # below flat anchors, where no side is stated
 _HINTED = 6.0
+_OUTSIDE = 0.03  # the density past the bounds for a tag that is near them, since they may be rough
 # How far past the plane, in its thickness, the side begins to matter.
 _STATED_EDGE, _ASSUMED_EDGE = 0.5, 2.0
 
@@ -47,3 +49,14 @@ class PlacePrior:
             nearness = np.log1p(dot(gaps, gaps))
             odds -= np.minimum(3 * (nearness - nearness.min()), _HINTED)
         return odds
+
+    def within_bounds(self, position: Array, covariance: Array) -> Array:
+        """The mean of this Gaussian, once what lies past the bounds is cut off."""
+        bounds = self.settings.bounds
+        for axis, (low, high) in enumerate(zip(bounds, bounds[len(bounds) // 2 :], strict=False)):
+            deviation = math.sqrt(max(covariance.item(axis, axis), 1e-12))
+            a, b = ((edge - position.item(axis)) / deviation / 2**0.5 for edge in (low, high))
+            mass = (math.erf(b) - math.erf(a)) / 2 + _OUTSIDE
+            pull = (math.exp(-a * a) - math.exp(-b * b)) / math.sqrt(2 * math.pi) / mass
+            position = position + covariance[axis] * (pull / deviation)
+        return position

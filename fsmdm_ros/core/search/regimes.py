@@ -60,8 +60,11 @@ class Regimes:
 
     @classmethod
     @functools.lru_cache(maxsize=8)
-    def typical(cls, range_noise: float, mechanisms: Mechanisms) -> "Regimes":
-        """Every typical site at every scale, and uncalibrated radios at the likeliest scales."""
+    def typical(cls, range_noise: float, mechanisms: Mechanisms, known: bool = False) -> "Regimes":
+        """Every typical site at every scale, and uncalibrated radios at the likeliest scales.
+
+        Radios that a track has already come to know are far less likely to be further off.
+        """
         scales, chances = (_SCALES, _SCALE_PRIOR) if mechanisms.learned_noise else np.ones((2, 1))
         sites = noise.site_shares(mechanisms.blocked_paths)
         radios = _RADIOS if mechanisms.calibration else _RADIOS[:1]
@@ -71,7 +74,7 @@ class Regimes:
         priors[1:2] = radios[1:2, :1, None] * np.outer(spreads, noise.SITE_PRIOR)
         priors[2:, scales != 1] = 0.0
         # Among many gross errors, a further unknown only lets false peaks fit.
-        priors[1:] *= np.where(sites[:, noise.GROSS] > 0.1, 0.0, 1.3)
+        priors[1:] *= np.where(sites[:, noise.GROSS] > 0.1, 0.0, 0.01 if known else 1.3)
         radio, scale, site = np.nonzero(priors)
         return cls(
             priors[radio, scale, site],

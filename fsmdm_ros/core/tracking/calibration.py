@@ -19,6 +19,7 @@ _SHIFT = 28.0  # noise scales by which the track may be off
 _MEMORY = 500.0  # independent windows
 _MOST_ODDS = 18.0  # the log odds that the past can pile up against a hypothesis
 _SEARCH_ODDS = 3.0  # the same, for one search
+_SETTLED = 4.0  # independent windows
 _STEPS = 3  # of reweighting
 _ABSENT = 10  # windows without an anchor, after which another may have its slot
 
@@ -50,6 +51,11 @@ class Calibration:
         self._evident = False  # whether a search has found the radios to be off
         self.offset = self.scale = 0.0
         self.own_offsets = np.zeros(count)
+
+    @property
+    def settled(self) -> bool:
+        """Whether the radios have been seen from enough places to outweigh one search."""
+        return self._places > _SETTLED
 
     def errors(self, sensors: "Array | slice", distances: Array) -> Array:
         """What the radios add to these distances."""

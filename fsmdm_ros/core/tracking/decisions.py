@@ -74,6 +74,11 @@ class Decisions:
         self.restart(lost=False)
         return self._range_noise
 
+    @property
+    def roughness(self) -> float:
+        """By how much the recent searches found the ranges rougher than `range_noise`."""
+        return max(self._roughness / self._range_noise, 1.0)
+
     def confirms(self, finding: Finding, supported: bool) -> bool:
         """Search often enough and chance yields a narrow win, so a narrow win has to recur.
 

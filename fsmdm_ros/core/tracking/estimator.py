@@ -17,24 +17,32 @@ from fsmdm_ros.core.search.regimes import Regimes
 from fsmdm_ros.core.search.waves import Search
 from fsmdm_ros.core.settings import EVERY_MECHANISM, EstimatorSettings, Mechanisms
 from fsmdm_ros.core.tracking import findings
+from fsmdm_ros.core.tracking.bank import Snapshot
 from fsmdm_ros.core.tracking.decisions import Decisions
 from fsmdm_ros.core.tracking.filter import Filter
 from fsmdm_ros.core.tracking.motion import POSITION, VELOCITY
 from fsmdm_ros.core.tracking.repeats import Repeats
+from fsmdm_ros.core.tracking.rolling import Wheels, heading_of
 from fsmdm_ros.core.tracking.track import Track
 from fsmdm_ros.core.verdict import AMBIGUOUS, SEARCHING, UNANSWERED, UNSUPPORTED, Verdict
 
 FROZEN = "the radios repeat their last ranges"
 VAGUE = "the anchors in reach leave the position too vague"
+DRIFTED = "odometry alone has left the position too vague"
 
 _ADRIFT = 4.0  # the vagueness past which tangent planes no longer stand in for the spheres
+_QUIET, _COASTING_STEP = 0.25, 0.095  # s without a range before odometry gives fixes; between those
 
 
 class RobustEstimator(Estimator):
     def __init__(
-        self, anchors: Array, settings: EstimatorSettings, mechanisms: Mechanisms = EVERY_MECHANISM
+        self,
+        anchors: Array,
+        settings: EstimatorSettings,
+        mechanisms: Mechanisms = EVERY_MECHANISM,
+        wheels: Wheels | None = None,
     ) -> None:
-        self._given, self._mechanisms = settings, mechanisms
+        self._given, self._mechanisms, self._wheels = settings, mechanisms, wheels
         super().__init__(anchors, settings)
         self.needed = anchors_needed(settings.height, settings.sided)
 
@@ -48,6 +56,7 @@ class RobustEstimator(Estimator):
         self.track: Track | None = None
         self._verdict = Verdict.none(math.nan, TOO_FEW)  # the best guess while there is no track
         self._notes: dict[str, str] = {}
+        self._lead = 0.0  # s by which the odometry comes before the ranges of its time
 
     @property
     def beacon(self) -> Beacon | None:
@@ -57,6 +66,18 @@ class RobustEstimator(Estimator):
         motion = self.state.motion
         velocity = motion.mean[VELOCITY] if self.track else np.zeros(3)
         return Beacon(motion.stamp, self.state.position, velocity, MAX_RANGE)
+
+    @property
+    def heading(self) -> tuple[float, float]:
+        if not (self._wheels and self.state and self.track):
+            return super().heading
+        return heading_of(self.state.motion.mean, self.state.motion.covariance)
+
+    def snapshot(self) -> tuple[object, Snapshot] | None:
+        """The filter, for a smoother, and a key that changes wherever it was replaced."""
+        if not (self.state and self.track):
+            return None
+        return (self.locks, self.track.reflections), self.state.motion.snapshot()
 
     def notice(self, sensors: Array, stamps: Array) -> None:
         super().notice(sensors, stamps)
@@ -75,20 +96,37 @@ class RobustEstimator(Estimator):
         news.record(spheres.sensors, spheres.stamps)
         if not track:
             return
-        state.motion.predict(news.stamp)
+        if self._wheels:
+            self._lead = max(self._wheels.odometry.stamp - news.stamp, 0.0)
+        track.predict(news.stamp)
         outage = news.stamp > expiry
-        if outage or self.reason == VAGUE:
+        if outage or self.reason in (VAGUE, DRIFTED):
             vagueness = track.vagueness(state.motion.covariance[POSITION, POSITION])
             # After an outage the tag may be anywhere, and a search is safer where it is possible.
-            if vagueness > (1 if outage else _ADRIFT) or outage * len(spheres.radii) > self.needed:
+            blind = outage and not state.rolling and len(spheres.radii) > self.needed
+            if blind or vagueness > (1 if outage else _ADRIFT):
                 self._lose()
                 return
         self.inliers[spheres.sensors] = track.absorb(spheres, self._repeats.step)
         self.layout = track.prior.layout
 
+    def coast(self) -> bool:
+        state, track = self.state, self.track
+        if self.reason or not (self._wheels and state and track and state.rolling):
+            return False
+        stamp = self._wheels.odometry.stamp - self._lead
+        if stamp < max(self._news.stamp + _QUIET, state.motion.stamp + _COASTING_STEP):
+            return False
+        track.coast(stamp)
+        self.reason = DRIFTED if track.vague or not state.rolling else ""
+        return True
+
     def review(self) -> None:
         self.fresh = np.flatnonzero(self._news.stamps > self.stamp - self._news.lifetime)
-        self.reason = self._reason() if len(self.fresh) else FROZEN
+        if len(self.fresh):
+            self.reason = self._reason()
+        elif not (self.state and self.state.rolling):
+            self.reason = FROZEN
         standing = self.track if self.reason in ("", AMBIGUOUS) else None
         if not self._can_search():
             self.reason = TOO_FEW if self.reason and len(self.fresh) else self.reason
@@ -123,11 +161,13 @@ class RobustEstimator(Estimator):
             return UNSUPPORTED
         if self._decisions.disputed(self.stamp):
             return AMBIGUOUS
-        return VAGUE if track.vagueness(track.place[2]) > 1 else ""
+        return VAGUE if track.vague else ""
 
     def _estimate(self) -> tuple[float, Array, Array]:
-        guess = self._verdict
-        return self.track.place if self.track else (guess.stamp, guess.position, guess.covariance)
+        if not self.track:
+            return self._verdict.stamp, self._verdict.position, self._verdict.covariance
+        stamp, position, covariance = self.track.place
+        return stamp, position, covariance * self._decisions.roughness**2
 
     def _contested(self, track: Track) -> bool:
         doubted = self.reason == AMBIGUOUS or track.support.contested(self.fresh)
@@ -148,9 +188,10 @@ class RobustEstimator(Estimator):
             self._conclude(Verdict.none(self.stamp, COLLINEAR))
             return
         self._prior = PlacePrior(layout, settings, self._hint)
+        known = bool(self.track and self.state and self.state.calibration.settled)
         judge = Judge(
             self._prior,
-            Regimes.typical(settings.range_noise, self._mechanisms),
+            Regimes.typical(settings.range_noise, self._mechanisms, known),
             min(anchors_needed(settings.height), len(self.fresh)),
         )
         if self.state:
@@ -185,6 +226,7 @@ class RobustEstimator(Estimator):
 
     def _lock(self, finding: Finding) -> None:
         self.state = self.state or Filter(self._anchors, finding, self._settings, self._mechanisms)
+        self.state.start(finding, self._prior.layout, self._news.period, self._wheels)
         self.track = Track(self.state, self._anchors, self._news, finding, self._prior)
         self._repeats.begin(finding.spheres)
         self._decisions.restart(lost=False)

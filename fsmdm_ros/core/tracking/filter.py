@@ -13,9 +13,11 @@ from fsmdm_ros.core.geometry import Layout, free_axes, invert_free
 from fsmdm_ros.core.records import Array
 from fsmdm_ros.core.search.judge import Finding, Spheres
 from fsmdm_ros.core.settings import EstimatorSettings, Mechanisms
+from fsmdm_ros.core.tracking.bank import MotionBank, confined
 from fsmdm_ros.core.tracking.calibration import Calibration, Window
 from fsmdm_ros.core.tracking.links import Links
-from fsmdm_ros.core.tracking.motion import POSITION, VELOCITY, MotionBank, confined
+from fsmdm_ros.core.tracking.motion import KINEMATICS, POSITION, VELOCITY, FreeMotion
+from fsmdm_ros.core.tracking.rolling import RollingMotion, Wheels, heading_of
 from fsmdm_ros.core.vectors import dot, norm, polar
 
 # A path's error is new after this much travel, in units of range_noise, or this long, in seconds.
@@ -25,7 +27,7 @@ _STAY = 3.0  # windows, past which the same place adds less and less
 _LENIENT = 0.6  # times range_noise: the least noise scale at which the radios are judged
 _LEAST_ROWS = 8  # in a window, since slow radios need longer to hear enough anchors
 _MOST_ROWS = 160  # since fast ones only say the same again
-_HIDDEN = 2.0  # by which lasting errors exceed what the residuals show of them
+_HIDDEN = 2.3  # by which lasting errors exceed what the residuals show of them
 _MANY_SPARE = 8
 _IDENTITY = np.eye(6)
 
@@ -54,7 +56,18 @@ class Filter:
         """`range_noise`, unless the ranges have proved rougher."""
         return max(self._range_noise, self.links.scale)
 
-    def start(self, finding: Finding, layout: Layout, period: float) -> None:
+    @property
+    def rolling(self) -> bool:
+        """Whether odometry explains how the tag moves."""
+        model = self.motion.model
+        return isinstance(model, RollingMotion) and model.rolling(self.motion.odds)
+
+    @property
+    def steered(self) -> bool:
+        """Whether it also tells which way."""
+        return self.rolling and heading_of(self.motion.mean, self.motion.covariance)[1] < math.inf
+
+    def start(self, finding: Finding, layout: Layout, period: float, wheels: Wheels | None) -> None:
         """Begin at a place that a search has found. `period` is the anchors', or infinite."""
         spheres, free = finding.spheres, self._free
         self._span = noise.gross_span(layout.radius, max(self._range_noise, finding.scale))
@@ -64,9 +77,10 @@ class Filter:
         information = (directions.T * weights) @ directions + np.linalg.pinv(finding.covariance) / 4
         gains = np.zeros((3, len(self._anchors)))
         gains[:, spheres.sensors] = invert_free(information, free, 1e-12) @ directions.T * weights
-        place = finding.stamp, finding.position, finding.covariance
         cycle = period if period < math.inf else float(np.ptp(spheres.stamps))
-        self.motion = MotionBank(*place, free, gains, cycle, self._mechanisms.motion_bank)
+        many = self._mechanisms.motion_bank
+        model = RollingMotion(free, cycle, wheels) if wheels else FreeMotion(free, cycle, many)
+        self.motion = MotionBank(model, finding.stamp, finding.position, finding.covariance, gains)
         self.bias_covariance = finding.covariance / 2
         self.links.relocate()
         if finding.common is not None:
@@ -75,8 +89,8 @@ class Filter:
         self._parked_at, self._waited = finding.position, 0.0
         self._learned_at: tuple[float, Array] | None = None
 
-    def absorb(self, spheres: Spheres, step: float, fixing: bool) -> Array:
-        """Use each range once, at its own stamp, and return which are inliers.
+    def absorb(self, spheres: Spheres, step: float, fixing: bool) -> tuple[Array, Array]:
+        """Use each range once, at its own stamp. Return which are inliers, and the residuals.
 
         `step` is the radios' resolution, and `fixing` whether the recent ranges fix a position.
         """
@@ -90,7 +104,7 @@ class Filter:
 
         # Each range becomes a Gaussian term, in the manner of expectation propagation. It is judged
         # by its residual against the prediction and all the other ranges, never against itself.
-        prior, shares = motion.covariance, links.shares(sensors, distances)
+        prior, shares = motion.covariance[KINEMATICS, KINEMATICS], links.shares(sensors, distances)
         residuals, uncertainty = innovations, dot(jacobian @ prior, jacobian)
         # Only a vague prediction reaches to where a sphere leaves its tangent plane.
         curved = prior[0, 0] + prior[1, 1] + prior[2, 2] > 0.5 * links.scale * distances.min()
@@ -114,9 +128,9 @@ class Filter:
         # However tight the other links are, what `range_noise` allows for is no outlier.
         inliers = (noise.TRUSTED @ mixture.kinds > 0.5) | (abs(residuals) < 2.5 * self._range_noise)
         links.learn(sensors, residuals, inliers, mixture, step)
-        errors -= jacobian @ (motion.mean - before) + straight - innovations
+        errors -= jacobian @ (motion.mean - before)[KINEMATICS] + straight - innovations
         self._rows.append((sensors, directions, spheres.radii - errors, errors, weights))
-        return inliers
+        return inliers, residuals
 
     def learn(self, layout: Layout) -> None:
         """The slow step: calibrate on the ranges since the last one, and size up the biases."""
@@ -158,10 +172,10 @@ class Filter:
     def reflect(self, layout: Layout, sensors: Array) -> None:
         """Swap the track for its mirror image, whose ranges may differ a little."""
         before = norm(self.position - self._anchors[sensors])
-        self.motion.reflect(layout.centre, layout.normal)
+        mirror = np.eye(3) - 2 * np.outer(layout.normal, layout.normal)
+        self.motion.reflect(mirror, layout.mirror(self.position))
         misfit = np.mean((norm(self.position - self._anchors[sensors]) - before) ** 2)
         self.motion.loosen(4 * misfit * np.diag(self._free))
-        mirror = np.eye(3) - 2 * np.outer(layout.normal, layout.normal)
         self.bias_covariance = mirror @ self.bias_covariance @ mirror
         self._rows, self._learned_at = [], None
 

@@ -9,7 +9,7 @@ from fsmdm_ros.core.search.judge import Judge, Spheres
 from fsmdm_ros.core.search.prior import PlacePrior
 from fsmdm_ros.core.search.regimes import Regimes
 from fsmdm_ros.core.tracking.filter import NEW_PLACE, Filter
-from fsmdm_ros.core.tracking.motion import VELOCITY
+from fsmdm_ros.core.tracking.motion import KINEMATICS, VELOCITY
 
 # Natural logarithms of odds:
 _CERTAIN = 14.0  # the most that the past can prove; the present place, twice that
@@ -38,14 +38,18 @@ class Mirror:
             novelty = min(2 * moved / (NEW_PLACE * state.unit), 1.0)
             self._past += novelty * math.copysign(max(abs(self._here) - _BIASED, 0.0), self._here)
         self._place = state.position
-        if not layout.thin:
+        if not layout.thin or (
+            layout.walled and state.steered
+        ):  # an image would turn the other way
             return
 
         # Where the track could just as well be its own image, the past proves nothing.
         across = np.kron(np.eye(2), layout.normal)
         crossing = state.motion.mean[VELOCITY] @ layout.normal
         gap = 2 * np.array([layout.elevation(state.position), crossing])
-        spread = across @ state.motion.covariance @ across.T + 1e-12 * np.eye(2)
+        spread = across @ state.motion.covariance[
+            KINEMATICS, KINEMATICS
+        ] @ across.T + 1e-12 * np.eye(2)
         spread[0, 0] += layout.normal @ state.bias_covariance @ layout.normal
         most = min(gap @ np.linalg.solve(spread, gap) / 2, _CERTAIN)
         self._past = min(max(self._past, -most), most)

@@ -5,54 +5,34 @@ lasting biases and a mirror image, no averaging removes, so it is handed on as i
 """
 
 from collections.abc import Hashable, Iterator
-from typing import NamedTuple
 
 import numpy as np
 
-from fsmdm_ros.core.records import Array, Fix
-from fsmdm_ros.core.tracking.motion import POSITION, MotionBank, transition
-
-
-class Step(NamedTuple):
-    """The filter after one update."""
-
-    stamp: float
-    mean: Array
-    covariance: Array
-    noise: Array  # the process noise that led up to it
-    position: Array  # of the fix
-    fix_covariance: Array
+from fsmdm_ros.core.records import Array
+from fsmdm_ros.core.tracking.bank import Snapshot
 
 
 class Smoother:
     def __init__(self) -> None:
-        self._tracks: dict[Hashable, list[Step]] = {}
+        self._tracks: dict[Hashable, list[Snapshot]] = {}
 
-    def add(self, track: Hashable, motion: MotionBank, fix: Fix) -> None:
+    def add(self, track: Hashable, snapshot: Snapshot) -> None:
         """`track` changes wherever the state was replaced and not updated."""
         steps = self._tracks.setdefault(track, [])
-        if steps and steps[-1].stamp == motion.stamp:  # the ranges only repeated
+        if steps and steps[-1].stamp == snapshot.stamp:  # the ranges only repeated
             return
-        steps.append(Step(motion.stamp, *motion.snapshot(), fix.position, fix.covariance))
+        steps.append(snapshot)
 
-    def smoothed(self) -> Iterator[Step]:
+    def smoothed(self) -> Iterator[tuple[Snapshot, Array, Array]]:
+        """Each snapshot, with its smoothed mean and covariance."""
         for steps in self._tracks.values():
-            yield from _smooth(steps)
-
-
-def _smooth(steps: list[Step]) -> list[Step]:
-    """Smooth one unbroken track."""
-    smoothed = steps[-1:]
-    for step in reversed(steps[:-1]):
-        later = smoothed[-1]
-        forward = transition(later.stamp - step.stamp)
-        predicted = forward @ step.covariance @ forward.T + later.noise
-        # States that are known exactly, such as a given height, have no variance to invert.
-        padding = np.diag(predicted.diagonal() < 1e-18)
-        gain = np.linalg.solve(predicted + padding, forward @ step.covariance).T
-        mean = step.mean + gain @ (later.mean - forward @ step.mean)
-        covariance = step.covariance + gain @ (later.covariance - predicted) @ gain.T
-        position = step.position + (mean - step.mean)[POSITION]
-        widened = step.fix_covariance + (covariance - step.covariance)[POSITION, POSITION]
-        smoothed.append(Step(step.stamp, mean, covariance, step.noise, position, widened))
-    return smoothed[::-1]
+            mean, covariance = steps[-1].mean, steps[-1].covariance
+            for step, later in zip(steps[-2::-1], steps[:0:-1], strict=True):
+                shared = later.transition @ step.covariance
+                predicted = shared @ later.transition.T + later.noise
+                # States that are known exactly, such as a given height, have no variance to invert.
+                padding = np.diag(predicted.diagonal() < 1e-18)
+                gain = np.linalg.solve(predicted + padding, shared).T
+                mean = step.mean + gain @ (mean - step.mean - later.move)
+                covariance = step.covariance + gain @ (covariance - predicted) @ gain.T
+                yield step, mean, covariance

@@ -22,10 +22,14 @@ _MANY, _RAREST_STEP = 12, 1.99
 # A position is of use while its deviation is within this many range_noise or, outside the anchors,
 # within this angle as seen from them.
 _USEFUL, _USEFUL_ANGLE = 10.0, 0.2
+_GENEROUS = 0.7
 
 
 class Track:
-    """`place` is its stamp, position and covariance. `news` is the cadence of the ranges."""
+    """`place` is its stamp, position and covariance. `news` is the cadence of the ranges.
+
+    `state` has been started at `finding`.
+    """
 
     def __init__(
         self, state: Filter, anchors: Array, news: Cadence, finding: Finding, prior: PlacePrior
@@ -36,15 +40,19 @@ class Track:
         self._radii = np.zeros(len(anchors))  # each sensor's newest
         self._radii[finding.sensors] = finding.spheres.radii
         self._started = self._due = finding.stamp
-        self.reflections = 0
+        self.reflections, self._fixing = 0, True
         self.support = Support(len(anchors), finding.inliers)
         # A hint says where the tag was, and not where it stays, so it joins the track's past.
         sides = np.array([finding.position, prior.layout.mirror(finding.position)])
         own, image = prior.log_odds(sides) - self.prior.log_odds(sides)
         self._mirror = Mirror(2 * float(own - image))
-        state.start(finding, prior.layout, news.period)
         self._mirror.weigh(state, self.prior, finding.spheres)
         self._locate(finding.covariance)
+
+    @property
+    def vague(self) -> bool:
+        """The allowance for lasting errors is generous, so only a part of it counts here."""
+        return self.vagueness(self.place[2] - _GENEROUS * self._state.bias_covariance) > 1
 
     def vagueness(self, covariance: Array) -> float:
         """Over 1 for a position that is of no use. Its height may be three times as vague."""
@@ -54,13 +62,23 @@ class Track:
         x, y, z = covariance.diagonal().tolist()
         return math.sqrt(x + y + z / 10) / useful if min(x, y, z) > -1e-9 else math.inf
 
+    def predict(self, stamp: float) -> None:
+        news = self._news
+        recent = np.count_nonzero(news.stamps > stamp - (news.lifetime - SLACK))
+        self._fixing = bool(recent >= self._unknowns)
+        self._state.motion.predict(stamp, self._fixing)
+
+    def coast(self, stamp: float) -> None:
+        """Go on to `stamp` with no range."""
+        self.predict(stamp)
+        self._locate(self._state.covariance)
+
     def absorb(self, spheres: Spheres, step: float) -> Array:
         """Take new ranges, whose resolution is `step`, and return which are inliers."""
         state, news = self._state, self._news
         self._radii[spheres.sensors] = spheres.radii
-        recent = np.count_nonzero(news.stamps > news.stamp - (news.lifetime - SLACK))
-        inliers = state.absorb(spheres, step, fixing=bool(recent >= self._unknowns))
-        self.support.record(spheres.sensors, inliers)
+        inliers, residuals = state.absorb(spheres, step, self._fixing)
+        self.support.record(spheres.sensors, inliers, residuals / state.unit)
         if not self.support.holds:
             state.forget_window()
         elif state.motion.stamp >= self._due:
@@ -96,4 +114,4 @@ class Track:
         position, self.mirrored = state.position, odds < DECIDED
         if self.mirrored:
             position, covariance = blend(position, covariance, layout.mirror(position), odds)
-        self.place = state.motion.stamp, position, covariance
+        self.place = state.motion.stamp, self.prior.within_bounds(position, covariance), covariance
