@@ -1,15 +1,17 @@
 """Whether the recent ranges back a track up."""
 
+import math
+
 import numpy as np
 
 from fsmdm_ros.core.records import Array
 
-# A range agrees with the track, is as long as a blocked path makes it, or is neither.
-_IF_LOST = np.array([0.25, 0.3, 0.45])  # their shares, for a track that has lost its tag
-_LEAST = np.array([0.5, 0.25, 0.08])  # and the least that is expected of one that has not
+_CHANCE = 0.25  # share of ranges that agree with a track that has lost its tag
+_LOST = 7.0  # log odds of that, past which fixes stop
+# A passing obstacle lengthens every range, so a loss also takes some that no detour explains.
 _LONGEST_DETOUR = 15.0  # times range_noise
-_LOST = 7.0  # log odds that it has, past which fixes stop
-_MEMORY = 100  # ranges behind the usual shares
+_UNEXPLAINED, _FORGIVEN = 1.5, 0.2  # how many; and how much of one each other range makes up for
+_MEMORY = 100  # ranges behind the usual share that agree
 _STREAK = 3  # outliers in a row that make a link a dissenter
 _DISSENT = 0.2  # share of dissenters that calls for a search
 
@@ -19,23 +21,26 @@ class Support:
 
     def __init__(self, count: int, inliers: Array) -> None:
         self._streaks = np.zeros(count, int)
-        agreeing = (np.count_nonzero(inliers) + 2) / (len(inliers) + 3)
-        self._usual = np.array([agreeing, 0.0, 1 - agreeing])
-        self._doubt = 0.0
+        self._usual = (np.count_nonzero(inliers) + 2) / (len(inliers) + 3)
+        self._doubt = self._unexplained = 0.0
 
     @property
     def holds(self) -> bool:
-        return self._doubt < _LOST
+        return self._doubt < _LOST or self._unexplained < _UNEXPLAINED
 
     def record(self, sensors: Array, inliers: Array, residuals: Array) -> None:
         """`residuals` are in units of range_noise."""
         self._streaks[sensors] = (self._streaks[sensors] + 1) * ~inliers
-        blocked = abs(residuals - _LONGEST_DETOUR / 2) < _LONGEST_DETOUR / 2
-        counts = np.bincount(np.where(inliers, 0, 2 - blocked), minlength=3)
-        doubt = counts @ np.log(_IF_LOST / np.maximum(self._usual, _LEAST))
+        count, agreeing = len(sensors), np.count_nonzero(inliers)
+        usual = min(max(self._usual, 0.5), 0.9)
+        doubt = agreeing * math.log(_CHANCE / usual)
+        doubt += (count - agreeing) * math.log((1 - _CHANCE) / (1 - usual))
         self._doubt = min(max(self._doubt + doubt, 0.0), 2 * _LOST)
-        if self.holds:
-            self._usual += (counts - len(sensors) * self._usual) / (len(sensors) + _MEMORY)
+        odd = np.count_nonzero(abs(residuals[~inliers] - _LONGEST_DETOUR / 2) > _LONGEST_DETOUR / 2)
+        unexplained = self._unexplained + odd - _FORGIVEN * (count - odd)
+        self._unexplained = min(max(unexplained, 0.0), 2 * _UNEXPLAINED)
+        if self._doubt < _LOST:
+            self._usual += (agreeing - count * self._usual) / (count + _MEMORY)
 
     def contested(self, fresh: Array) -> bool:
         """Whether enough links keep disagreeing that the track may be on the wrong place."""
