@@ -52,7 +52,7 @@ class Entry:
         parts = self.nodes.strip("/").split("/") if "/" in self.nodes else ["**", self.nodes]
         wildcards = {"**": "(/[^/]+)*", "*": "/[^/]+"}
         pattern = "".join(wildcards.get(part) or f"/{re.escape(part)}" for part in parts)
-        return bool(re.fullmatch(pattern, node))
+        return bool(re.fullmatch(pattern, node.replace("/_sensor_", "/sensor_")))  # if hidden
 
     @property
     def label(self) -> str:

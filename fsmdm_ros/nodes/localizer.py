@@ -2,7 +2,6 @@
 
 import importlib
 import sys
-from collections.abc import Sequence
 from contextlib import closing
 
 from fsmdm_ros.files.config import Entry
@@ -39,7 +38,7 @@ def run_plan(plan: Plan, *, spawn: bool = True) -> None:
             nodes += (_create(spec) for spec in plan.shared if not signals)
             if signals:
                 return
-            _warn_of_unused(plan, nodes)
+            _report_unused(plan, nodes[0])
             spin(nodes, plan.values["executor"], signals, lambda: children.check(nodes[0]))
         if plan.rviz_stays:
             children.wait_for_rviz(signals)
@@ -51,17 +50,17 @@ def _create(spec: NodeSpec) -> BaseNode:
     return kind(spec.name, spec.values, namespace=spec.namespace, **spec.arguments)
 
 
-def _warn_of_unused(plan: Plan, nodes: Sequence[BaseNode]) -> None:
+def _report_unused(plan: Plan, localizer: BaseNode) -> None:
     sensors = [spec for spec in plan.shared + plan.isolated if spec.kind == "sensor"]
 
     def used(entry: Entry) -> bool:
         if any(entry.name in spec.values and entry.selects(spec.full_name) for spec in sensors):
             return True
-        declared = entry.name == "spawn" or nodes[0].has_parameter(entry.name)
+        declared = entry.name == "spawn" or localizer.has_parameter(entry.name)
         return declared and any(map(entry.selects, plan.site_names))
 
-    for line in plan.overrides.unused(plan.site_names + [spec.full_name for spec in sensors], used):
-        nodes[0].get_logger().warning(line)
+    names = plan.site_names + [spec.full_name for spec in sensors]
+    plan.overrides.report_unused(localizer.get_logger(), names, used)
 
 
 def main() -> int:

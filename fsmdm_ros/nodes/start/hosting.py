@@ -30,8 +30,8 @@ def run_node(kind: type[BaseNode], name: str | Callable[[Mapping[str, Any]], str
         namespace, _, own_name = full_name.rpartition("/")
         with caught_signals() as signals, ros(overrides.rest):
             node = kind(own_name, values, namespace=namespace)
-            for line in overrides.unused([full_name], lambda each: node.has_parameter(each.name)):
-                node.get_logger().warning(line)
+            log = node.get_logger()
+            overrides.report_unused(log, [full_name], lambda entry: node.has_parameter(entry.name))
             spin([node], values.get("executor", "auto"), signals)
 
     return run_executable(run)

@@ -98,23 +98,24 @@ class Overrides:
         entries = [entry for entry in self._entries if any(map(entry.selects, nodes))]
         return parse_entries(entries, self._known)
 
-    def unused(self, nodes: Sequence[str], used: Callable[[Entry], bool]) -> list[str]:
-        """A line on each kind of entry that was meant for `nodes`, or might be, and is not used."""
+    def report_unused(self, log: Any, nodes: Sequence[str], used: Callable[[Entry], bool]) -> None:
+        """Log what is set for `nodes` and not used. Under a file's wildcard, that is usual."""
         ours = [entry for entry in self._entries if any(map(entry.selects, nodes))]
-        idle = [entry for entry in ours if entry.name not in _ALWAYS_USED and not used(entry)]
-        lines = [
-            f"{entry.label} is not a parameter{suggestion(entry.name, self._known)}"
-            for entry in idle
-            if entry.name not in self._known
-        ]
-        if others := [each.name for each in idle if each.name in self._known and each.value != ""]:
-            lines.append(f"only other nodes take {', '.join(dict.fromkeys(others))}")
-        anywhere = {entry.file for entry in self._entries if entry.name in self._known}
-        lines += [
-            f"no section of {file} is for {nodes[0]}: check the names and the namespace"
-            for file in sorted(anywhere - {entry.file for entry in ours} - {""})
-        ]
-        return list(dict.fromkeys(lines))
+        shared = []
+        for entry in ours:
+            if entry.name in _ALWAYS_USED or entry.value == "" or used(entry):
+                continue
+            if entry.name not in self._known:
+                log.warning(f"{entry.label} is no parameter{suggestion(entry.name, self._known)}")
+            elif entry.file and entry.nodes.endswith("*"):
+                shared.append(entry.name)
+            else:
+                log.warning(f"{entry.label} is not used here: give it to the node that takes it")
+        if shared:
+            log.info(f"left to other nodes: {', '.join(dict.fromkeys(shared))}")
+        files = {entry.file for entry in self._entries if entry.file and entry.name in self._known}
+        for file in sorted(files - {entry.file for entry in ours}):
+            log.warning(f"no section of {file} is for {nodes[0]}: check the names and namespaces")
 
 
 def _typed(text: str) -> Any:
