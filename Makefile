@@ -26,6 +26,8 @@ reference: $(VENV)/.demo
 $(VENV)/.demo: setup.py
 	@$(PYTHON) -c 'import sys; sys.exit(0 if (3, 10) <= sys.version_info < (3, 14) else \
 		"The ROS 2 wheels need Python 3.10 to 3.13: try make PYTHON=python3.12")'
+	@test "$$(uname -sm)" = "Linux x86_64" || { echo "There are no ROS 2 wheels for $$(uname -sm):" \
+		"install ROS 2 and use colcon build, or 'pip install .' for the offline commands" >&2; exit 1; }
 	$(PYTHON) -m venv $(VENV)
 	$(VENV)/bin/python -m pip install --quiet --disable-pip-version-check -e ".[ros]"
 	touch $@

@@ -19,3 +19,9 @@ def replace_block(page: str, name: str, text: str) -> str:
     if not block.search(page):
         raise ValueError(f"the page has no {start} ... {end}: add the two markers")
     return block.sub(lambda _: f"{start}\n{text}\n{end}", page)
+
+
+def replace_rows(page: str, rows: Iterable[Sequence[str]]) -> str:
+    """Renew the table rows that `page` has, by their first cell. It need not have them all."""
+    lines = {row[0]: "| " + " | ".join(row) + " |" for row in rows}
+    return re.sub(r"^\| (.+?) \|.*", lambda old: lines.get(old[1], old[0]), page, flags=re.M)

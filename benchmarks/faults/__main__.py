@@ -1,4 +1,4 @@
-"""Run the fault table on real DDS, and write it into docs/deployment.md. Needs root on Linux."""
+"""Run the fault table on real DDS, and renew its rows in docs/deployment.md. Needs root on Linux."""
 
 import argparse
 import os
@@ -17,7 +17,7 @@ from benchmarks.faults.deployment import GUIDE, Deployment, guide_commands
 from benchmarks.faults.endurance import hour
 from benchmarks.faults.observer import Observer
 from benchmarks.faults.scenarios import SCENARIOS, Row
-from benchmarks.page import replace_block, table
+from benchmarks.page import replace_rows
 
 SECTIONS = {**SCENARIOS, "hour": hour}
 
@@ -45,10 +45,7 @@ def main() -> int:
         for name in [name for name in SECTIONS if name in args.only]:
             rows = _run(name, site)
             all_hold &= all(row.holds for row in rows)
-            cells = [(row.fault, row.measured, "yes" if row.holds else "**no**") for row in rows]
-            columns = 2 if name == "fsmdm" else 3
-            text = table(("Fault", "Measured", "Holds")[:columns], [row[:columns] for row in cells])
-            page = replace_block(args.page.read_text(encoding="utf-8"), name, text)
+            page = replace_rows(args.page.read_text(encoding="utf-8"), [row[:2] for row in rows])
             args.page.write_text(page, encoding="utf-8")
     return 0 if all_hold else 1
 

@@ -48,12 +48,10 @@ def hour(site: Deployment) -> Rows:
     site.stop("run")
 
     poses = len(observer.poses) - poses
-    readings = ", ".join(f"{megabytes:.1f}" for megabytes in memory)
     halves = [[max(half) for half in np.array_split(each, 2)] for each in sizes.values()]
     yield Row(
-        "One hour of ranges, with markers and path subscribed",
-        f"{poses} poses; resident memory every 10 minutes: {readings} MB; "
-        f"largest markers {halves[0][1] / 1e3:.0f} kB, path {halves[1][1] / 1e3:.0f} kB",
+        "One hour of ranges",
+        f"memory grew from {memory[0]:.1f} to {memory[-1]:.1f} MB after the first 10 minutes",
         poses > 0.99 * epochs
         and memory[-1] - memory[2] < _FLAT
         and all(late <= 1.1 * early for early, late in halves),

@@ -39,8 +39,7 @@ def loss(site: Deployment) -> Rows:
         ratio = lossy.rmse / clean.rmse
         yield Row(
             "20% loss each way, with jitter",
-            f"{_quality(lossy)}; RMSE {ratio:.2f} times the clean run's; "
-            f"{dropped} of {dropped + passed} frames to the server dropped",
+            _quality(lossy),
             # Were DDS to go round the links by shared memory, few frames would be counted.
             lossy.rate >= 9 and ratio <= 1.5 and dropped + passed > 21 * len(lossy.arrivals),
         )
@@ -127,6 +126,7 @@ def liars(site: Deployment) -> Rows:
     observer, honest, lying = site.observer, site.groups["c"][:3], site.groups["c"][3:]
     site.stop("c")
     site.start("c", only=honest)
+    rows, figures = [], []
     for lie in LIES[: LIES.index("a false session") + 1]:
         site.stop("server")  # so that it holds nothing against them from the last row
         site.radios("c", anchors=honest)
@@ -141,12 +141,13 @@ def liars(site: Deployment) -> Rows:
         observer.reset_server()
         observer.wait(1)
         window, again = observer.since(start), observer.until_pose(1)
-        yield Row(
-            f"4 of 21 sensors lie: {lie}",
-            f"{window.rate:.1f} poses a second, worst error {window.worst:.2f} m; "
-            f"named after {named:.1f} s",
-            _sound(window) and observer.ever_named == set(lying) and window.gap + again < 1,
-        )
+        figures.append((window.rate, window.worst, named))
+        sound = _sound(window) and observer.ever_named == set(lying) and window.gap + again < 1
+        rows.append(Row(f"4 of 21 sensors lie: {lie}", _under_lies(*figures[-1]), sound))
+        yield rows[-1]
+    rates, errors, delays = zip(*figures, strict=True)
+    worst = _under_lies(min(rates), max(errors), max(delays))
+    yield Row("4 of 21 sensors lie", worst, all(row.holds for row in rows))
     site.radios("c")
     site.stop("c")
 
@@ -209,6 +210,10 @@ def clocks(site: Deployment) -> Rows:
 
 def fsmdm(site: Deployment) -> Rows:
     """The loss and the liars again, with the server on that profile."""
+    return (row._replace(fault=f"{row.fault} (`fsmdm`)") for row in _under_fsmdm(site))
+
+
+def _under_fsmdm(site: Deployment) -> Rows:
     site.stop("server")
     site.server_options = ["--profile", "fsmdm"]
     site.settle()
@@ -216,9 +221,8 @@ def fsmdm(site: Deployment) -> Rows:
     yield Row("None", _quality(clean), clean.rate >= 9)
     with _bad_network(site):
         lossy = site.observer.watch(30)
-        dropped, passed = hosts.frames()
-        text = f"{_quality(lossy)}; {dropped} of {dropped + passed} frames to the server dropped"
-        yield Row("20% loss each way, with jitter", text, lossy.rate >= 8 and lossy.rmse <= 0.1)
+        sound = lossy.rate >= 8 and lossy.rmse <= 0.1
+        yield Row("20% loss each way, with jitter", _quality(lossy), sound)
         found, used = _restart(site, "server")
         yield Row("The server restarts under that loss", _recovery(found, used), used < math.inf)
     site.settle()
@@ -258,6 +262,10 @@ def _arrival(
     heard = [then for name, then in observer.connections().items() if name in (anchors or [name])]
     found = max(sorted(heard)[: anchors_needed(None)], default=began) - began
     return found, max(working - found, 0.0)
+
+
+def _under_lies(rate: float, error: float, named: float) -> str:
+    return f"{rate:.1f} poses a second, worst error {error:.2f} m; named after {named:.1f} s"
 
 
 def _recovery(found: float, used: float) -> str:

@@ -1,4 +1,4 @@
-"""Measure the nodes beside a bare echo, and write the tables into docs/performance.md."""
+"""Measure the nodes beside a bare echo, and renew the table in docs/performance.md."""
 
 import argparse
 import os
@@ -7,11 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.page import replace_block, table
+from benchmarks.page import replace_block, replace_rows, table
 from benchmarks.speed.sections import SECTIONS
 
 PAGE = Path(__file__).resolve().parents[2] / "docs" / "performance.md"
-_MET = {True: "yes", False: "**no**", None: ""}
 
 
 def main() -> None:
@@ -21,12 +20,9 @@ def main() -> None:
     add("--page", type=Path, default=PAGE, help="the page to fill in")
     args = parser.parse_args()
     for name in args.only:
-        rows = [(*row[:-1], _MET[row.met]) for row in SECTIONS[name]()]
-        columns = 6 if any(row[4] for row in rows) else 4
-        header = "Measure", "The nodes", "Echo", "Result", "Target", "Met"
-        text = table(header[:columns], [row[:columns] for row in rows])
-        print(f"\n## {name}\n\n{text}", flush=True)
-        page = replace_block(args.page.read_text(encoding="utf-8"), name, text)
+        rows = list(SECTIONS[name]())
+        print(table(("Measure", "The nodes", "Echo", "Ratio"), rows), end="\n\n", flush=True)
+        page = replace_rows(args.page.read_text(encoding="utf-8"), rows)
         args.page.write_text(replace_block(page, "machine", _machine()), encoding="utf-8")
 
 

@@ -24,9 +24,15 @@ class EchoSensor(BaseNode):
     """Reports once it has a range of every tag. One that is out of range does not listen."""
 
     def __init__(
-        self, anchor: str, tags: Sequence[str], in_range: bool, profile: str, **options: Any
+        self,
+        name: str,
+        anchor: str,
+        tags: Sequence[str],
+        in_range: bool,
+        profile: str,
+        **options: Any,
     ) -> None:
-        super().__init__(f"sensor_{anchor}", **options)
+        super().__init__(name, **options)
         self._tags, self._count = len(tags), 0
         self._report = pack_array(anchor, [0.0] * (19 + _REPORT[profile] * len(tags)))
         self._publisher = self.create_publisher(Float64MultiArray, LOCAL, best_effort())

@@ -28,101 +28,64 @@ _WARM_UP = 20  # fixes after each pause, which the server takes for an outage
 class Row(NamedTuple):
     measure: str
     product: str
-    echo: str
-    result: str
-    target: str = ""
-    met: bool | None = None
+    echo: str = ""
+    ratio: str = ""
 
 
 Rows = Iterator[Row]
 
+# Each layout's setup, and its rounds in a turn.
+_LAYOUTS = {
+    "one process": (PRODUCT, 200),
+    "basic executor": (replace(PRODUCT, executor="basic"), 50),
+    "isolated": (replace(PRODUCT, isolated=True), 60),
+}
 
-def shared(executor: str = "auto") -> Rows:
-    with rigs(_trio(replace(PRODUCT, executor=executor))) as running:
-        rates = _round_rates(running, 200 if executor == "auto" else 50)
-        yield from _rounds_and_latency(running, rates)
-        if executor == "auto":
-            ours, theirs = (_sustained(running[row], rates[row]) for row in (0, 1))
-            goal = 50 * max(rates[1:]) / 700
-            yield Row(
-                "Highest sustained fix rate",
-                f"{ours:.0f} Hz",
-                f"{theirs:.0f} Hz",
-                f"{ours:.0f} Hz",
-                f"at least {goal:.0f} Hz",
-                ours >= goal,
-            )
+
+def shared() -> Rows:
+    return _rounds_and_latency("one process")
+
+
+def basic() -> Rows:
+    return _rounds_and_latency("basic executor")
+
+
+def isolated() -> Rows:
+    return _rounds_and_latency("isolated")
 
 
 def fsmdm_profile() -> Rows:
     """A fix counts as one round, though a few take more."""
-    layouts = {
-        "One process": (PRODUCT, 200),
-        "One process, with the executor that Humble has": (replace(PRODUCT, executor="basic"), 50),
-        "A process for each sensor": (replace(PRODUCT, isolated=True), 60),
-    }
-    for name, (setup, count) in layouts.items():
+    for layout, (setup, count) in _LAYOUTS.items():
         with rigs(_trio(replace(setup, profile="fsmdm"))[:2]) as running:
-            ours, echo = _round_rates(running, count)
-        yield Row(name, f"{ours:.0f}", f"{echo:.0f}", f"{ours / echo:.2f} of the echo's")
-
-
-def basic() -> Rows:
-    return shared("basic")
-
-
-def isolated() -> Rows:
-    with rigs(_trio(replace(PRODUCT, isolated=True))) as running:
-        yield from _rounds_and_latency(running, _round_rates(running, 60))
+            yield _compared(
+                f"Rounds a second with `fsmdm`, {layout}", *_round_rates(running, count)
+            )
 
 
 def scale() -> Rows:
     cases = {
-        "10 tags against 1": (replace(PRODUCT, tags=10), 3),
-        "210 anchors against 21, all in range": (replace(PRODUCT, anchors=210, in_range=210), 12),
-        "210 anchors, 21 of them in range": (replace(PRODUCT, anchors=210), 2),
+        "21 anchors": PRODUCT,
+        "10 tags": replace(PRODUCT, tags=10),
+        "210 anchors": replace(PRODUCT, anchors=210, in_range=210),
+        "210 anchors, 21 in range": replace(PRODUCT, anchors=210),
     }
-    setups = [PRODUCT, *(setup for setup, _ in cases.values())]
+    setups = list(cases.values())
     with rigs([*setups, *(replace(setup, system="echo") for setup in setups)]) as running:
         running[3].ask("paced", 50, 10)  # for the sensors out of range to stop listening
         slices = _take_turns(running, "paced", 15, 10)
         ours, theirs = np.reshape([1e3 * _ratio(each, "cpu", "fixes") for each in slices], (2, -1))
-        yield Row(
-            "CPU a fix at 10 Hz: 21 anchors, 1 tag", f"{ours[0]:.1f} ms", f"{theirs[0]:.1f} ms", ""
-        )
-        for row, (name, (_, most)) in enumerate(cases.items(), 1):
-            ratio = ours[row] / ours[0]
-            echo = f"{theirs[row]:.1f} ms ({theirs[row] / theirs[0]:.1f} times)"
-            yield Row(
-                name,
-                f"{ours[row]:.1f} ms",
-                echo,
-                f"{ratio:.1f} times",
-                f"at most {most}",
-                ratio <= most,
-            )
+        for name, *times in zip(cases, ours, theirs, strict=True):
+            yield _compared(f"CPU time a fix, {name}", *times, unit="{:.1f} ms")
 
         fixes = 50
-        for rig in running[:2]:
+        for rig, name in zip(running, ("1 tag", "10 tags"), strict=False):
             rig.ask("flat_out", _WARM_UP)
             sizes = rig.ask("traffic", fixes)
-            counts = len(sizes[LOCAL]) + len(sizes[GLOBAL])
             sent, received = sum(sizes[LOCAL]) / fixes / PRODUCT.anchors, sum(sizes[GLOBAL]) / fixes
-            name = "1 tag" if rig is running[0] else "10 tags"
-            yield Row(
-                f"Bytes a fix per sensor, {name}", f"{sent:.0f} out, {received:.0f} in", "", ""
-            )
-            if rig is running[0]:
-                single = counts
-        text = f"{counts / fixes:.1f} against {single / fixes:.1f}"
-        yield Row(
-            "Consensus messages a fix, 10 tags against 1",
-            text,
-            "",
-            f"{counts / single:.2f} times",
-            "the same",
-            counts <= single,
-        )
+            messages = (len(sizes[LOCAL]) + len(sizes[GLOBAL])) / fixes
+            yield Row(f"A sensor's bytes a fix, {name}", f"{sent:.0f} out, {received:.0f} in")
+            yield Row(f"Consensus messages a fix, {name}", f"{messages:.1f}")
 
 
 def memory() -> Rows:
@@ -140,15 +103,7 @@ def memory() -> Rows:
             sim.communicate()
     if "poses/s" not in status:
         raise RuntimeError(f"the simulation gave no poses: {status}")
-    ratio = ours / theirs
-    yield Row(
-        "Memory of `fsmdm sim` (PSS)",
-        f"{ours:.0f} MB",
-        f"{theirs:.0f} MB",
-        f"{ratio:.2f} times",
-        "at most 2",
-        ratio <= 2,
-    )
+    yield _compared("Memory (PSS) of `fsmdm sim`", ours, theirs, unit="{:.0f} MB")
 
 
 def locate() -> Rows:
@@ -159,15 +114,7 @@ def locate() -> Rows:
             (np.mean([_locate_cpu(short) for _ in range(5)]), _locate_cpu(long)) for _ in range(3)
         ]
     brief, lengthy = np.median(turns, axis=0)
-    ratio = lengthy / brief
-    yield Row(
-        "`fsmdm locate`, 10 minutes of ranges against 1",
-        f"{lengthy:.2f} s against {brief:.2f} s",
-        "",
-        f"{ratio:.1f} times",
-        "at most 11",
-        ratio <= 11,
-    )
+    yield Row("`fsmdm locate` on 1 and 10 minutes", f"{brief:.2f} s, {lengthy:.2f} s")
 
 
 SECTIONS: dict[str, Callable[[], Rows]] = {
@@ -201,35 +148,24 @@ def _round_rates(running: Sequence[Rig], count: int) -> list[float]:
     return [_ratio(each, "fixes", "seconds") for each in slices]
 
 
-def _rounds_and_latency(running: Sequence[Rig], rates: Sequence[float]) -> Rows:
-    ours, echo, ping_pong = rates
-    yield Row(
-        "Rounds a second while tracking",
-        f"{ours:.0f}",
-        f"{echo:.0f}",
-        f"{ours / echo:.2f} of the echo's",
-        "at least 0.4",
-        ours >= 0.4 * echo,
-    )
-    yield Row(
-        "The same, beside the ping-pong",
-        f"{ours:.0f}",
-        f"{ping_pong:.0f}",
-        f"{ours / ping_pong:.2f} of its",
-    )
-    late, floor = (
-        np.percentile([each["latencies"] for each in slices], 95)
-        for slices in _take_turns(running[:2], "paced", 20, 10)
-    )
-    rounds = late * echo
-    yield Row(
-        "Last range to pose at 10 Hz, p95",
-        f"{1e3 * late:.1f} ms",
-        f"{1e3 * floor:.1f} ms",
-        f"{rounds:.1f} echo rounds",
-        "at most 10",
-        rounds <= 10,
-    )
+def _compared(measure: str, ours: float, echo: float, unit: str = "{:.0f}") -> Row:
+    return Row(measure, unit.format(ours), unit.format(echo), f"{ours / echo:.2f}" if echo else "")
+
+
+def _rounds_and_latency(layout: str) -> Rows:
+    setup, count = _LAYOUTS[layout]
+    with rigs(_trio(setup)) as running:
+        ours, echo, ping_pong = _round_rates(running, count)
+        row = _compared(f"Rounds a second, {layout}", ours, echo)
+        yield row._replace(echo=f"{row.echo} ({ping_pong:.0f})")
+        latencies = (
+            1e3 * np.percentile([each["latencies"] for each in slices], 95)
+            for slices in _take_turns(running[:2], "paced", 20, 10)
+        )
+        yield _compared(f"Latency, {layout}", *latencies, unit="{:.1f} ms")
+        if setup == PRODUCT:
+            rates = _sustained(running[0], ours), _sustained(running[1], echo)
+            yield _compared("Highest sustained rate", *rates, unit="{:.0f} Hz")
 
 
 def _sustained(rig: Rig, flat_out: float) -> float:

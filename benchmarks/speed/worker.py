@@ -22,6 +22,7 @@ from benchmarks.speed import echo
 from benchmarks.speed.rig import Setup
 from fsmdm_ros.core.ids import range_topic, tag_topic
 from fsmdm_ros.nodes.plumbing.base import BaseNode, best_effort, reliable, to_stamp
+from fsmdm_ros.nodes.plumbing.settings import VISIBLE_SENSORS, sensor_name
 from fsmdm_ros.nodes.start.executors import make_executor
 from fsmdm_ros.sim.stream import SceneSettings, Simulation, draw_anchors
 
@@ -71,15 +72,17 @@ class Radios(BaseNode):
 
 def make_sensor(setup: Setup, row: int) -> BaseNode:
     name, options = str(row + 1), {"namespace": _NAMESPACE, "light": not setup.isolated}
+    node = sensor_name(name, hidden=not setup.isolated and setup.anchors > VISIBLE_SENSORS)
     if setup.system == "ping-pong":
         return echo.PongSensor(name, **options)
     if setup.system == "echo":
-        return echo.EchoSensor(name, setup.tag_ids, row < setup.in_range, setup.profile, **options)
+        in_range = row < setup.in_range
+        return echo.EchoSensor(node, name, setup.tag_ids, in_range, setup.profile, **options)
     from fsmdm_ros.nodes.sensor import SensorNode  # not at the top: it is no part of the echo
 
     x, y, z = draw_anchors(SceneSettings(anchor_count=setup.anchors)).positions[row].tolist()
     values = {"anchor_id": name, "x": x, "y": y, "z": z, "tags": list(filter(None, setup.tag_ids))}
-    return SensorNode(f"sensor_{name}", values, **options)
+    return SensorNode(node, values, **options)
 
 
 def make_server_side(setup: Setup) -> list[Any]:

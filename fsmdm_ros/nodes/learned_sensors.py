@@ -2,8 +2,8 @@
 
 from fsmdm_ros.core.records import Anchors
 from fsmdm_ros.nodes.plumbing.base import BaseNode
+from fsmdm_ros.nodes.plumbing.settings import sensor_name
 from fsmdm_ros.nodes.sensor import SensorNode
-from fsmdm_ros.nodes.start.plan import sensor_name
 
 
 class LearnedSensors:

@@ -17,9 +17,8 @@ from fsmdm_ros.nodes.plumbing import wire
 from fsmdm_ros.nodes.plumbing.alarm import Alarm
 from fsmdm_ros.nodes.plumbing.base import BaseNode, best_effort
 from fsmdm_ros.nodes.plumbing.cdr import unpack_range
-from fsmdm_ros.nodes.plumbing.settings import SensorSettings, TagSettings
+from fsmdm_ros.nodes.plumbing.settings import SensorSettings, TagSettings, sensor_name
 from fsmdm_ros.nodes.start.hosting import run_node
-from fsmdm_ros.nodes.start.plan import sensor_name
 
 _RANGE_QUEUE = 50  # enough for a replay at many times real time
 

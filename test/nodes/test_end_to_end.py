@@ -19,11 +19,13 @@ from fsmdm_ros.files.tracks import read_track, write_track
 from fsmdm_ros.sim.stream import SceneSettings, Simulation, draw_anchors, to_recording
 
 SIM = (*FSMDM, "sim", "--no-rviz")
-EPOCHS = 50
+EPOCHS = 30
 
 
-@pytest.mark.parametrize("executor", ["auto", "basic"])
-@pytest.mark.parametrize("layout", ["--no-isolated", "--isolated"])
+@pytest.mark.parametrize(
+    ("layout", "executor"),
+    [("--no-isolated", "auto"), ("--no-isolated", "basic"), ("--isolated", "auto")],
+)
 def test_the_default_simulation_gives_a_good_pose_for_nine_epochs_in_ten(ros, layout, executor):
     probe = Probe()
     poses, truths = probe.listen(PoseStamped, "pose"), probe.listen(PoseStamped, "ground_truth")

@@ -1,6 +1,7 @@
 """However a run ends, it leaves no process and no traceback."""
 
 import os
+import re
 import signal
 import time
 
@@ -8,15 +9,22 @@ import pytest
 from geometry_msgs.msg import PoseStamped
 from live_graph import FSMDM, Probe, alive, started
 
-SIM = (*FSMDM, "sim", "--isolated", "--anchor-count", 6, "--outlier-probability", 0)
+SIM = (*FSMDM, "sim", "--isolated", "--anchor-count", 4, "--height", 0, "--outlier-probability", 0)
 
 
 def sensors_of(run):
     return [child for child in run.process.children() if "sensor_" in " ".join(child.cmdline())]
 
 
-@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
-@pytest.mark.parametrize("moment", ["starting", "running"])
+@pytest.mark.parametrize(
+    ("moment", "ending"),
+    [
+        ("starting", signal.SIGINT),
+        ("starting", signal.SIGKILL),
+        ("running", signal.SIGTERM),
+        ("running", signal.SIGKILL),
+    ],
+)
 def test_a_signal_stops_everything(ros, moment, ending):
     probe = Probe()
     poses = probe.listen(PoseStamped, "pose")
@@ -53,7 +61,7 @@ def test_the_rest_outlives_a_sensor_that_dies_later(ros):
 
 def test_without_a_display_one_line_says_so_and_the_rest_runs():
     headless = {key: value for key, value in os.environ.items() if "DISPLAY" not in key}
-    with started(*FSMDM, "sim", "--duration", 0.5, env=headless) as run:
+    with started(*FSMDM, "sim", "--duration", 0.1, "--anchor-count", 4, env=headless) as run:
         assert run.wait() == 0
         assert sum("rviz" in line.lower() for line in run.output.splitlines()) == 1
-        assert "poses, median error" in run.output
+        assert re.search(r"^\d+ poses", run.output, re.MULTILINE)

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 import yaml
 from geometry_msgs.msg import PoseStamped
-from live_graph import Probe, alive, started, to_track
+from live_graph import PATIENCE, Probe, alive, started, to_track
 from std_srvs.srv import Trigger
 
 from fsmdm_ros.core.scoring import track_errors
@@ -167,7 +167,8 @@ def test_two_robots_run_in_two_namespaces(ros, tmp_path):
     """The first is started as Nav2's files do it, with a `namespace` argument that is pushed."""
     robots = (
         '<group><let name="namespace" value="robot1"/>'
-        f'<push-ros-namespace namespace="$(var namespace)"/>{include("sim", seed=1, **SMALL)}</group>'
+        '<push-ros-namespace namespace="$(var namespace)"/>'
+        f"{include('sim', seed=1, **SMALL)}</group>"
         f'<group><push-ros-namespace namespace="robot2"/>{include("sim", seed=2, **SMALL)}</group>'
     )
     probe = Probe()
@@ -209,11 +210,11 @@ def test_the_launch_fails_and_ends_its_sensors_when_our_process_dies(ros):
         assert run.wait() != 0
 
 
-def test_ros2_param_lists_the_sensors_that_share_a_process(ros):
-    probe = Probe()
+def test_ros2_param_lists_the_sensors_that_share_a_process(monkeypatch):
+    # In a domain without this process's probes, which would never answer.
+    monkeypatch.setenv("ROS_DOMAIN_ID", str(int(os.environ["ROS_DOMAIN_ID"]) % 10 + 50))
+    words, listed = ros2("param", "list", "--no-daemon", "--spin-time", "2"), ""
     with started(*launch("localize", f"params_file:={ROOT / 'config/robot_params.yaml'}")) as run:
-        probe.until(lambda: "sensor_D4B9" in probe.node.get_node_names(), run)
-        probe.node.destroy_node()  # it does not spin, so it would not answer
-        words = ros2("param", "list", "--no-daemon", "--spin-time", "3")
-        listed = subprocess.check_output(words, text=True, stderr=subprocess.STDOUT)
+        while "sensor_D4B9" not in listed and not run.ended():
+            listed = subprocess.check_output(words, text=True, timeout=PATIENCE)
     assert listed.count("  anchor_id\n") == 4 and "timed out" not in listed

@@ -4,11 +4,12 @@ import re
 from dataclasses import dataclass
 
 from fsmdm_ros.core.errors import InputError
-from fsmdm_ros.core.ids import check_ids
+from fsmdm_ros.core.ids import check_ids, topic_token
 from fsmdm_ros.core.limits import MAX_COORDINATE, MAX_RANGE, MAX_TAGS
 from fsmdm_ros.core.parameters import Settings, parameter
 from fsmdm_ros.core.records import SINGLE_TAG
 
+VISIBLE_SENSORS = 50  # in one process; past that, their parameter services would swamp discovery
 _MAX_NAMESPACE = 80  # with two ids of the longest kind, a topic name still fits DDS
 
 
@@ -131,6 +132,10 @@ class MonitorSettings(Settings):
 @dataclass(frozen=True)
 class ServerSettings(Settings):
     publish_tf: bool = parameter(False, "publish each tag's position as the transform map -> tag")
+
+
+def sensor_name(anchor_id: str, *, hidden: bool = False) -> str:
+    return "_" * hidden + f"sensor_{topic_token(anchor_id)}"
 
 
 def _coordinate(axis: str, default: float | None = None) -> float:

@@ -24,7 +24,7 @@ from fsmdm_ros.nodes.start.arguments import config_keys
 
 PARENT_VARIABLE = "FSMDM_PARENT"  # a node ends once its parent is not the process with this id
 
-_RULE = re.compile(r"(?:(?P<node>\w+):)?(?P<key>[^:]+):=(?P<value>.*)", re.DOTALL)
+_RULE = re.compile(r"(?:(?P<node>\w+):)?(?P<key>[^:=]+):=(?P<value>.*)", re.DOTALL)
 _RENAMES = {"__node": "name", "__name": "name", "__ns": "namespace"}
 _ALWAYS_USED = ("config", "params_file", "namespace", "executor", "start_type_description_service")
 _FILES = ("params_file", "config")

@@ -26,18 +26,19 @@ from fsmdm_ros.files.output import check_output
 from fsmdm_ros.files.ranges import LogSettings, read_recording
 from fsmdm_ros.files.tracks import check_track_output, read_track
 from fsmdm_ros.nodes.plumbing.settings import (
+    VISIBLE_SENSORS,
     FileSettings,
     FrameSettings,
     MonitorSettings,
     PlaybackSettings,
     SensorSettings,
     TagSettings,
+    sensor_name,
 )
 from fsmdm_ros.nodes.start.arguments import parameters_of
 from fsmdm_ros.nodes.start.overrides import Overrides
 from fsmdm_ros.sim.stream import SceneSettings, draw_anchors
 
-VISIBLE_SENSORS = 50  # in one process; past that, their parameter services would swamp discovery
 _DISCOVERED_PROCESSES = 32
 _SHORTEST_DEADLINE = 0.01  # s; about what a round takes
 _SENSOR_KEYS = (*SensorSettings.parameters(), "tags", "use_sim_time", "executor")
@@ -136,10 +137,6 @@ def make_plan(command: str, given: Overrides | Values) -> Plan:
     return Plan(command, overrides, localizer, site_names, anchors, shared, isolated, headline)
 
 
-def sensor_name(anchor_id: str) -> str:
-    return f"sensor_{topic_token(anchor_id)}"
-
-
 def mounts(body: BodySettings, tags: TagSettings) -> "Array | None":
     """Where the simulator puts the tags on its robot, if it has one."""
     if not body.enabled:
@@ -199,13 +196,12 @@ def _chosen(anchors: Anchors, only: tuple[str, ...], source: str) -> Anchors:
 def _sensors(settings: Values, anchors: Anchors, overrides: Overrides) -> list[NodeSpec]:
     shared, sensors = not settings["isolated"], []
     for anchor_id, fields in anchor_fields(anchors).items():
-        full_name = overrides.full_name(sensor_name(anchor_id))
+        hidden = shared and len(anchors.ids) > VISIBLE_SENSORS
+        full_name = overrides.full_name(sensor_name(anchor_id, hidden=hidden))
         own = overrides.values(full_name)
         if "tags" not in settings:  # a replay has one tag, whatever a shared file lists
             own.pop("tags", None)
         values = {**settings, **fields, **own, "anchor_id": anchor_id}
-        if shared and len(anchors.ids) > VISIBLE_SENSORS:
-            full_name = "/_".join(full_name.rsplit("/", 1))
         values = {key: values[key] for key in _SENSOR_KEYS if values.get(key, ()) != ()}
         sensors.append(NodeSpec("sensor", full_name, values, {"light": shared}))
     return sensors
