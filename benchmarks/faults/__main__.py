@@ -1,4 +1,4 @@
-"""Run the fault table on real DDS, and renew its rows in docs/deployment.md. Needs root on Linux."""
+"""Run the faults on real DDS, and renew their rows in docs/deployment.md. Needs root on Linux."""
 
 import argparse
 import os

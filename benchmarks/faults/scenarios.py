@@ -196,9 +196,8 @@ def clocks(site: Deployment) -> Rows:
         observer.wait(1)
         window = observer.since(start)
         text = f"its sensors named after {said:.1f} s; longest gap {window.gap:.2f} s"
-        yield Row(
-            f"It steps to 5 s {side}", text, said <= 3 and window.gap <= 0.3 and _sound(window)
-        )
+        sound = said <= 3 and window.gap <= 0.3 and _sound(window)
+        yield Row(f"One host's clock steps 5 s {side}", text, sound)
     for skew, fault in ((-60.0, "Every clock steps back 60 s"), (0.0, "They step forward again")):
         start = time.time()
         site.radios("abc", skew=skew)
