@@ -2,38 +2,40 @@
 
 from pathlib import Path
 
-from fsmdm_ros.nodes.start.arguments import ARGUMENTS, parameters_of
+from fsmdm_ros.nodes.start.arguments import ARGUMENTS
 
 PAGE = Path(__file__).with_name("reference.md")
 MARK = "<!-- `make reference` writes everything below. -->\n"
 
 
-def row(name: str) -> str:
-    takers = {
-        command: parameters[name]
-        for command in ARGUMENTS
-        if name in (parameters := parameters_of(command))
-    }
+def row(heading: str, name: str, section: list[str]) -> str:
+    takers = {each: ARGUMENTS[each][heading] for each in section}
+    takers = {command: group[name] for command, group in takers.items() if name in group}
     declared = takers.get("run") or next(iter(takers.values()))
     default = f"`{declared.default_text}`" if declared.default_text else ""
     if others := [command for command, each in takers.items() if each.default != declared.default]:
         other = takers[others[0]].default_text
         default += f" ({f'`{other}`' if other else 'unset'} in {', '.join(others)})"
-    commands = "all" if len(takers) == len(ARGUMENTS) else ", ".join(takers)
     meaning = declared.help.replace("|", r"\|").replace("<", r"\<")
-    return f"| `{name}` | {meaning} | {declared.accepts} | {default} | {commands} |\n"
+    if declared.choices and not all(choice in meaning for choice in declared.choices):
+        meaning += ": " + ", ".join(declared.choices)
+    if len(takers) < len(section):
+        absent = [command for command in section if command not in takers]
+        few = len(takers) < len(absent)
+        meaning += f" *(only {', '.join(takers)})*" if few else f" *(not {', '.join(absent)})*"
+    unit = f" ({declared.unit})" if declared.unit else ""
+    return f"| `{name}`{unit} | {meaning} | {default.strip()} |\n"
 
 
 def updated_page() -> str:
-    headings: dict[str, dict[str, None]] = {}
-    for groups in ARGUMENTS.values():
-        for heading, parameters in groups.items():
-            headings.setdefault(heading, {}).update(dict.fromkeys(parameters))
     page = PAGE.read_text(encoding="utf-8").partition(MARK)[0] + MARK
-    for heading, names in headings.items():
-        page += f"\n### {heading.capitalize()}\n\n"
-        page += "| Name | Meaning | Takes | Default | Commands |\n|---|---|---|---|---|\n"
-        page += "".join(map(row, names))
+    for heading in dict.fromkeys(heading for groups in ARGUMENTS.values() for heading in groups):
+        section = [command for command, groups in ARGUMENTS.items() if heading in groups]
+        names = dict.fromkeys(name for command in section for name in ARGUMENTS[command][heading])
+        takers = "every command" if len(section) == len(ARGUMENTS) else ", ".join(section)
+        page += f"\n### {heading.capitalize()} ({takers})\n\n"
+        page += "| Name | Meaning | Default |\n|---|---|---|\n"
+        page += "".join(row(heading, name, section) for name in names)
     return page
 
 

@@ -30,7 +30,7 @@ SITE_NODES = (
     "monitor",
 )
 _SECTION = "ros__parameters"
-_INPUTS, _OUTPUTS = ("anchors", "recording", "truth"), ("output", "picture")
+_INPUTS, _OUTPUTS = ("anchors", "recording", "truth", "config"), ("output", "picture")
 _ANCHOR_FIELDS = ("x", "y", "z", "offset", "scale")
 
 Parameters = Mapping[str, Parameter]

@@ -21,7 +21,7 @@ fsmdm:
   body: {ros__parameters: {tag_positions: [[0.5, 0, 0.3]]}}
 /fsmdm/sensor_007: {ros__parameters: {offset: 0.4}}
 /other/server: {ros__parameters: {range_noise: 5}}
-costmap: {ros__parameters: {height: tall, frame: odom}}
+costmap: {ros__parameters: {height: tall, frame: odom, config: gone.yaml}}
 """
 
 
@@ -92,6 +92,18 @@ def test_anchors_may_be_given_as_ros_flattens_them():
     assert make_plan("sensor", parsed(line)).anchors.positions.tolist() == [[0, 0, 1], [4, 5, 6]]
 
 
+def test_sensors_may_be_described_one_by_one():
+    plan = make_plan("sensor", parsed("-p anchor_id:=007 -p x:=1 -p y:=2 -p offset:=0.3"))
+    assert plan.anchors.ids == ("007",) and plan.shared[0].values["offset"] == 0.3
+    Path("nodes.yaml").write_text(
+        "/fsmdm/left: {ros__parameters: {anchor_id: A, x: 0, y: 1}}\n"
+        "/**/right: {ros__parameters: {anchor_id: B, x: 5, y: 1, z: 2}}\n"
+        "/other/far: {ros__parameters: {anchor_id: C, x: 9, y: 9}}\n"
+    )
+    anchors = make_plan("sensor", {"params_file": "nodes.yaml"}).anchors
+    assert anchors.positions.tolist() == [[0, 1, 0], [5, 1, 2]]
+
+
 def test_a_name_renames_one_node_and_a_namespace_moves_them_all():
     overrides = parsed("-r __node:=uwb -r __ns:=/r1 -r server:__node:=fusion -r pose:=fix")
     plan = make_plan("server", overrides)
@@ -125,6 +137,7 @@ def test_the_shipped_parameter_files_start_their_sites(command, count):
     [
         ("-p height", "write -p NAME:=VALUE"),
         ("-p height:=tall", "height is 'tall'"),
+        ("-p x:=1", "x is set for all sensors"),
         ("--params-file", "names no file"),
         ("--params-file gone.yaml", "gone.yaml"),
         ("-r __node:=1st", "__node is '1st'"),

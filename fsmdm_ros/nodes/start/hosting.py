@@ -18,6 +18,7 @@ from fsmdm_ros.nodes.start.executors import make_executor
 from fsmdm_ros.nodes.start.overrides import PARENT_VARIABLE, Overrides
 
 _POLL = 0.1  # s between two checks of the reasons to stop
+_FIRST_PARENT = os.getppid()  # under a launch prefix, such as gdb, that is not the starter
 
 
 def run_node(kind: type[BaseNode], name: str | Callable[[Mapping[str, Any]], str]) -> int:
@@ -100,4 +101,10 @@ def spin(
 
 def _orphaned() -> bool:
     """A killed `ros2 launch` leaves its processes running, unless they notice."""
-    return os.environ.get(PARENT_VARIABLE, "") not in ("", str(os.getppid()))
+    if not (starter := os.environ.get(PARENT_VARIABLE)):
+        return False
+    try:
+        os.kill(int(starter), 0)  # it may have died before this process first looked
+    except OSError:
+        return True
+    return os.getppid() != _FIRST_PARENT

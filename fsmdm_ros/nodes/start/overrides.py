@@ -13,21 +13,21 @@ import yaml
 from fsmdm_ros.core.errors import InputError
 from fsmdm_ros.files.config import (
     EVERY_NODE,
+    SITE_NODES,
     Entry,
     nest_anchors,
     parse_entries,
     read_entries,
     suggestion,
 )
-from fsmdm_ros.nodes.plumbing.settings import HostSettings
+from fsmdm_ros.nodes.plumbing.settings import HostSettings, SensorSettings
 from fsmdm_ros.nodes.start.arguments import config_keys
 
-PARENT_VARIABLE = "FSMDM_PARENT"  # a node ends once its parent is not the process with this id
+PARENT_VARIABLE = "FSMDM_PARENT"  # the id of a process that the nodes must not outlive
 
 _RULE = re.compile(r"(?:(?P<node>\w+):)?(?P<key>[^:=]+):=(?P<value>.*)", re.DOTALL)
 _RENAMES = {"__node": "name", "__name": "name", "__ns": "namespace"}
-_ALWAYS_USED = ("config", "params_file", "namespace", "executor", "start_type_description_service")
-_FILES = ("params_file", "config")
+_ALWAYS_USED = ("config", "params_file", "executor", "start_type_description_service")
 
 
 class Overrides:
@@ -44,12 +44,20 @@ class Overrides:
         self._renames: list[Entry] = []
         self._entries = [*self._read(ros_args)]
         self._entries += [Entry(name, value) for name, value in (given or {}).items()]
-        for key in _FILES:
-            if path := parse_entries(self._entries, {key: self._known[key]}).get(key):
+        self.namespace = self._namespace(namespace)
+        for key in ("params_file", "config"):
+            ours = self._selecting([self.full_name(name, main=True) for name in SITE_NODES])
+            if path := parse_entries(ours, {key: self._known[key]}).get(key):
                 self._entries[:0] = read_entries(path, self._known)
+                self.namespace = self._namespace(namespace)
+
+    def _namespace(self, default: str) -> str:
         everywhere = [entry for entry in self._entries if entry.nodes == EVERY_NODE]
-        chosen = parse_entries(everywhere, {"namespace": self._known["namespace"]})
-        self.namespace = HostSettings(chosen.get("namespace", namespace)).namespace
+        chosen = parse_entries(everywhere, HostSettings.parameters())
+        return HostSettings(chosen.get("namespace", default)).namespace
+
+    def _selecting(self, nodes: Sequence[str]) -> list[Entry]:
+        return [entry for entry in self._entries if any(map(entry.selects, nodes))]
 
     def _read(self, ros_args: Sequence[str]) -> Iterator[Entry]:
         words, for_ros = iter(ros_args), False
@@ -95,15 +103,26 @@ class Overrides:
 
     def values(self, *nodes: str) -> dict[str, Any]:
         """What is set for any of the nodes with these full names, parsed."""
-        entries = [entry for entry in self._entries if any(map(entry.selects, nodes))]
-        return parse_entries(entries, self._known)
+        return parse_entries(self._selecting(nodes), self._known)
+
+    def sensors(self) -> list[SensorSettings]:
+        """The sensors that are described one by one, as for `sensor_node`."""
+        sections = (
+            each.nodes.rpartition("/")[2] for each in self._entries if each.name == "anchor_id"
+        )
+        names = (
+            self.full_name("sensor" if "*" in name else name) for name in dict.fromkeys(sections)
+        )
+        return [
+            SensorSettings.pick(each) for each in map(self.values, names) if "anchor_id" in each
+        ]
 
     def report_unused(self, log: Any, nodes: Sequence[str], used: Callable[[Entry], bool]) -> None:
         """Log what is set for `nodes` and not used. Under a file's wildcard, that is usual."""
-        ours = [entry for entry in self._entries if any(map(entry.selects, nodes))]
-        shared = []
+        ours, shared = self._selecting(nodes), []
         for entry in ours:
-            if entry.name in _ALWAYS_USED or entry.value == "" or used(entry):
+            moved_us = (entry.name, entry.nodes) == ("namespace", EVERY_NODE)
+            if moved_us or entry.name in _ALWAYS_USED or entry.value == "" or used(entry):
                 continue
             if entry.name not in self._known:
                 log.warning(f"{entry.label} is no parameter{suggestion(entry.name, self._known)}")
@@ -113,7 +132,8 @@ class Overrides:
                 log.warning(f"{entry.label} is not used here: give it to the node that takes it")
         if shared:
             log.info(f"left to other nodes: {', '.join(dict.fromkeys(shared))}")
-        files = {entry.file for entry in self._entries if entry.file and entry.name in self._known}
+        site_keys = self._known.keys() - SensorSettings.parameters().keys()
+        files = {entry.file for entry in self._entries if entry.file and entry.name in site_keys}
         for file in sorted(files - {entry.file for entry in ours}):
             log.warning(f"no section of {file} is for {nodes[0]}: check the names and namespaces")
 

@@ -10,7 +10,7 @@ import numpy as np
 from fsmdm_ros.core.body.pose import BodySettings
 from fsmdm_ros.core.cadence import SLACK
 from fsmdm_ros.core.errors import InputError, naming
-from fsmdm_ros.core.ids import IdIndex, topic_token
+from fsmdm_ros.core.ids import IdIndex, check_ids, topic_token
 from fsmdm_ros.core.profiles import describe_profile
 from fsmdm_ros.core.records import Anchors, Array
 from fsmdm_ros.core.settings import EstimatorSettings, ProtocolSettings
@@ -96,19 +96,15 @@ def make_plan(command: str, given: Overrides | Values) -> Plan:
     overrides = given if isinstance(given, Overrides) else Overrides(given)
     name = overrides.full_name("localizer", main=True)
     site_names = [name, *map(overrides.full_name, SITE_NODES)]
-    chosen = overrides.values(*site_names)
-    settings = {key: chosen.get(key, each.default) for key, each in parameters_of(command).items()}
-    if command == "sim" and not settings["profile"]:  # its own anchors are the paper's experiment
-        settings["profile"] = "robust" if settings["anchors"] else "fsmdm"
-    _check(settings)
+    settings = _settings(command, overrides, overrides.values(*site_names))
 
     anchors, recording = _anchors(command, settings), {}
     if command == "replay":
         recording = _recording(settings, anchors)
         anchors = recording["anchors"]
-    site = settings | (
-        {"anchors": to_parameter(anchors), "origin": anchors.origin} if anchors else {}
-    )
+    site = dict(settings)
+    if anchors:  # so that no node reads the file again
+        site |= {"anchors": to_parameter(anchors), "origin": anchors.origin}
 
     def node(kind: str, name: str = "", **arguments: Any) -> NodeSpec:
         full_name = overrides.full_name(name or kind)
@@ -121,7 +117,8 @@ def make_plan(command: str, given: Overrides | Values) -> Plan:
     shared = [node(kind) for kind in _server_side(settings)] if command != "sensor" else []
     if command == "sim":
         shared.append(node("simulator"))
-        shared[-1].values["anchors"] = site["anchors"] if settings["anchors"] else ""
+        if not settings["anchors"]:  # it draws the same ones, and scales its outliers by `size`
+            shared[-1].values["anchors"] = ""
     elif command == "replay":
         shared[0].values.update(_sped_up(shared[0].values))
         shared.append(node("replay", **recording))
@@ -145,6 +142,24 @@ def mounts(body: BodySettings, tags: TagSettings) -> "Array | None":
     if len(arms) < len(tags.ids):
         raise InputError("the simulator puts all tags on the body or none: leave out body_tags")
     return np.array([arms[tag] for tag in tags.ids])
+
+
+def _settings(command: str, overrides: Overrides, chosen: Values) -> dict[str, Any]:
+    """Every setting of `command`, with the defaults that depend on others filled in."""
+    settings = {key: chosen.get(key, each.default) for key, each in parameters_of(command).items()}
+    if command == "sensor" and "anchor_id" in chosen:
+        settings["only"] = (chosen["anchor_id"],)
+    elif own := chosen.keys() & {"anchor_id", "x", "y"}:
+        raise InputError(f"{min(own)} is set for all sensors: put it in one sensor's own section")
+    if not settings["anchors"] and (sensors := overrides.sensors()):
+        rows = np.array([[each.x, each.y, each.z, each.offset, each.scale] for each in sensors])
+        ids = tuple(each.anchor_id for each in sensors)
+        check_ids(ids, "anchor")
+        settings["anchors"] = to_parameter(Anchors(ids, rows[:, :3], rows[:, 3], rows[:, 4]))
+    if command == "sim" and not settings["profile"]:  # its own anchors are the paper's experiment
+        settings["profile"] = "robust" if settings["anchors"] else "fsmdm"
+    _check(settings)
+    return settings
 
 
 def _check(settings: Values) -> None:
