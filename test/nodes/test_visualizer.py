@@ -1,24 +1,15 @@
-"""What RViz is sent, and the config that it is opened with."""
+"""What a running visualizer sends to RViz. `view/` has the tests of how that looks."""
 
+import generated_messages
 import numpy as np
 import pytest
-import yaml
 from geometry_msgs.msg import PoseStamped
 from live_graph import FSMDM, Probe, started
 from nav_msgs.msg import Path
-from transforms3d.quaternions import quat2mat
+from rclpy.qos import DurabilityPolicy, QoSProfile
 from visualization_msgs.msg import MarkerArray
 
-from fsmdm_ros.core.protocol.messages import key
-from fsmdm_ros.core.protocol.sensor import Sensor
-from fsmdm_ros.core.protocol.server import Server
-from fsmdm_ros.core.settings import EstimatorSettings, ProtocolSettings
-from fsmdm_ros.nodes.start.plan import make_plan
-from fsmdm_ros.nodes.start.rviz import rviz_command
-from fsmdm_ros.nodes.view import markers
-from fsmdm_ros.nodes.view.cold_start import ColdStartRecorder
-from fsmdm_ros.nodes.visualizer import TRAIL_POINTS
-from fsmdm_ros.sim.stream import Simulation
+from fsmdm_ros.nodes.view.painter import TRAIL_POINTS
 
 
 def xyz(point):
@@ -42,15 +33,17 @@ def test_markers_show_the_sensors_agreeing_and_the_blocked_ones_in_red(ros):
     assert {marker.header.frame_id for marker in frame} == {"map"}
     assert [each.text for each in frame if each.ns == "labels"] == [str(n) for n in range(1, 22)]
     assert sum(colour.r > colour.g for colour in drawn["anchors"].colors) == 3
-    local = drawn["local_estimates"]
-    far = [np.linalg.norm(xyz(point) - position) > 0.6 for point in local.points]
-    assert far == [colour.r > colour.g for colour in local.colors] and len(far) == 21
-    opacities = [colour.a for colour in drawn["rays"].colors[::2]]
-    assert far == [each < 0.31 for each in opacities] and np.median(opacities) > 0.7
+    rays = drawn["rays"]
+    far = [np.linalg.norm(xyz(point) - position) > 0.6 for point in rays.points[1::2]]
+    assert far == [colour.r > colour.g for colour in rays.colors[1::2]] and len(far) == 21
+    assert sum(colour.r < colour.g for colour in drawn["local_estimates"].colors) == 18
+    starts, ends = np.reshape([colour.a for colour in rays.colors], (-1, 2)).T
+    assert far == list(ends / starts < 0.35) and np.median(ends / starts) > 0.7
+    assert rays.color.a < 0.999  # or RViz draws every point opaque
     for name in ("estimate", "truth", "covariance"):
         assert xyz(drawn[name].pose.position) == pytest.approx(position, abs=0.5)
     assert float(drawn["status"].text.split()[1]) < 0.5
-    for trail in (drawn["estimate_trail"].points, drawn["truth_trail"].points, paths[-1].poses):
+    for trail in (drawn["estimate_trail"].points, paths[-1].poses):
         assert TRAIL_POINTS / 2 <= len(trail) <= TRAIL_POINTS
 
     # The cold start was over long before anything subscribed, and is shown from its first round.
@@ -59,50 +52,25 @@ def test_markers_show_the_sensors_agreeing_and_the_blocked_ones_in_red(ros):
     assert len(drawn["cold_start_proposals"].points) > 10
 
 
-def test_the_recorded_cold_start_is_that_of_the_candidate_that_won():
-    simulation, recorder = Simulation(), ColdStartRecorder(key(""))
-    server = Server(EstimatorSettings("fsmdm"), ProtocolSettings(), session=1)
-    anchors, epoch = simulation.anchors, simulation.sample(0)
-    sensors = [
-        Sensor(*each, incarnation=1) for each in zip(anchors.ids, anchors.positions, strict=True)
-    ]
-    for sensor, distance in zip(sensors, epoch.ranges[0], strict=True):
-        server.on_local(sensor.on_range("", 1.0, distance, 0.0), 0.0)
-    output = server.tick(1.0)
-    while not output.fixes:
-        recorder.on_global(output.broadcast)
-        for reply in [sensor.on_global(output.broadcast, 1.0) for sensor in sensors]:
-            recorder.on_local(reply)
-            output = server.on_local(reply, 1.0) or output
-    assert not recorder.rounds
-    recorder.on_global(output.broadcast)
+def test_each_tag_has_a_status_and_the_view_outlasts_the_run(ros):
+    probe, tags = Probe(), "abcdef"
+    frames, transforms = probe.listen(MarkerArray, "markers"), []
+    latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+    site = ("--anchor-count", 8, "--outlier-probability", 0, "--rate", 2, "--profile", "robust")
+    options = ("--no-rviz", "--no-publish-tf", "--tags", ",".join(tags), "--frame", "hall", *site)
 
-    first, last = (np.array([*recorder.rounds[row][1].values()]) for row in (0, -1))
-    assert last.mean(axis=0) == pytest.approx(output.fixes[0][1].position)
-    assert np.ptp(last, axis=0).max() < 0.1 * np.ptp(first, axis=0).max()
-    pulls = np.linalg.norm(last - recorder.rounds[-1][0], axis=1)
-    assert np.median(pulls[~epoch.inliers[0]]) < 0.05 * np.median(pulls[epoch.inliers[0]])
+    def errors(frame):
+        return sorted(each.text.split(":")[0] for each in frame.markers if "error" in each.text)
 
+    with started(*FSMDM, "sim", *options, env=generated_messages.environment("tf2_msgs")) as run:
+        probe.until(lambda: frames and errors(frames[-1]) == list(tags), run)
+        kind = generated_messages.load("tf2_msgs").TFMessage
+        probe.node.create_subscription(kind, "/tf_static", transforms.append, latched)
+        probe.until(lambda: transforms, run)
+        assert all(marker.lifetime.sec for marker in frames[-1].markers)
+        run.press_ctrl_c()
+        probe.until(lambda: not any(marker.lifetime.sec for marker in frames[-1].markers))
 
-@pytest.mark.parametrize("seed", range(4))
-def test_the_ellipsoid_is_the_covariances_95_percent_region(seed):
-    rng = np.random.default_rng(seed)
-    root = rng.normal(size=(3, 3))
-    canvas = markers.Canvas("map", {})
-    canvas.ellipsoid(np.zeros(3), root @ root.T)
-    (marker,) = canvas.markers
-    turn = marker.pose.orientation
-    samples = rng.normal(size=(20_000, 3)) @ root.T @ quat2mat([turn.w, *xyz(turn)])
-    inside = np.linalg.norm(samples / (xyz(marker.scale) / 2), axis=1) < 1
-    assert inside.mean() == pytest.approx(0.95, abs=0.006)
-
-
-def test_rviz_looks_at_the_site_and_follows_the_namespace(tmp_path):
-    plan = make_plan("sim", {"size": 4, "frame": "hall"})
-    command = rviz_command(plan, tmp_path)
-    manager = yaml.safe_load((tmp_path / "fsmdm.rviz").read_text())["Visualization Manager"]
-    assert manager["Global Options"]["Fixed Frame"] == "hall"
-    assert 4 < manager["Views"]["Current"]["Distance"] < 12
-    topics = [each["Topic"]["Value"] for each in manager["Displays"] if "Topic" in each]
-    assert "/fsmdm/markers" in topics
-    assert all(f"{topic}:={topic.removeprefix('/fsmdm/')}" in command for topic in topics)
+    assert transforms[0].transforms[0].header.frame_id == "hall"
+    assert errors(frames[-1]) == list(tags)
+    assert "the run has ended" in [marker.text for marker in frames[-1].markers]

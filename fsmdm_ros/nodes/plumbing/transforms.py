@@ -5,12 +5,14 @@ from collections.abc import Iterable
 from builtin_interfaces.msg import Time
 from geometry_msgs.msg import Quaternion, TransformStamped, Vector3
 from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile
 
 _DEPTH = 100  # as tf2_ros.TransformBroadcaster
+_LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
 class TransformPublisher:
-    def __init__(self, node: Node) -> None:
+    def __init__(self, node: Node, *, static: bool = False) -> None:
         try:
             from tf2_msgs.msg import TFMessage
         except ImportError:
@@ -18,7 +20,8 @@ class TransformPublisher:
             node.get_logger().warning("tf2_msgs is not installed: everything runs but TF")
         else:
             self._message = TFMessage
-            self._publisher = node.create_publisher(TFMessage, "/tf", _DEPTH)
+            topic, qos = ("/tf_static", _LATCHED) if static else ("/tf", _DEPTH)
+            self._publisher = node.create_publisher(TFMessage, topic, qos)
 
     def send(
         self,

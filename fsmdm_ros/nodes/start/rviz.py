@@ -1,15 +1,16 @@
 """Open RViz on the shipped config, aimed at the site."""
 
+import math
 import os
 import shutil
 from pathlib import Path
+from typing import Any
 
-import numpy as np
 import yaml
 
+from fsmdm_ros.core.records import Array
 from fsmdm_ros.nodes.start.plan import Plan
-
-_TOPICS = ("markers", "path", "pose_with_covariance")
+from fsmdm_ros.nodes.view.camera import first_view, round_down, site_box
 
 
 def why_no_rviz() -> str | None:
@@ -31,21 +32,34 @@ def shipped_config() -> Path:
 
 
 def rviz_command(plan: Plan, folder: Path) -> list[str]:
-    """The command, ending in ROS arguments. Its topics are relative to RViz's own namespace."""
+    """The command, ending in ROS arguments. Its topic is relative to RViz's own namespace."""
     config = yaml.safe_load(shipped_config().read_text(encoding="utf-8"))
     manager = config["Visualization Manager"]
     manager["Global Options"]["Fixed Frame"] = plan.frame
     if plan.anchors:
-        low, high = plan.anchors.positions.min(axis=0), plan.anchors.positions.max(axis=0)
-        centre, size = ((low + high) / 2).tolist(), float(np.linalg.norm(high - low))
-        manager["Views"]["Current"]["Focal Point"] = dict(zip("XYZ", centre, strict=True))
-        manager["Views"]["Current"]["Distance"] = 1.2 * size
-        grid = manager["Displays"][0]
-        grid["Cell Size"] = 10.0 ** round(float(np.log10(size / 10)))
-        grid["Plane Cell Count"] = 2 * int(np.ceil(size / grid["Cell Size"] / 2))
-        grid["Offset"] = {"X": round(centre[0]), "Y": round(centre[1]), "Z": min(float(low[2]), 0)}
+        _aim(manager, plan.anchors.positions)
     path = folder / "fsmdm.rviz"
     path.write_text(yaml.safe_dump(config), encoding="utf-8")
-    rules = [word for topic in _TOPICS for word in ("-r", f"/fsmdm/{topic}:={topic}")]
+    rules = ["-r", "/fsmdm/markers:=markers"]
     clock = ["-p", "use_sim_time:=true"] if plan.values["use_sim_time"] else []
     return [shutil.which("rviz2") or "rviz2", "-d", str(path), "--ros-args", *rules, *clock]
+
+
+def _aim(manager: dict[str, Any], anchors: Array) -> None:
+    """Point the camera at the site, and lay the grid under it."""
+    camera = first_view(anchors)
+    manager["Views"]["Current"] |= {
+        "Focal Point": dict(zip("XYZ", camera.focal_point.tolist(), strict=True)),
+        "Distance": camera.distance,
+        "Yaw": camera.yaw,
+        "Pitch": camera.pitch,
+    }
+    low, high = site_box(anchors)
+    extent = float((high - low)[:2].max())
+    cell = round_down(extent / 8)
+    x, y = (cell * ((low + high)[:2] / 2 / cell).round()).tolist()
+    manager["Displays"][0] |= {
+        "Cell Size": cell,
+        "Plane Cell Count": 2 * math.ceil(extent / cell / 2),
+        "Offset": {"X": x, "Y": y, "Z": float(low[2])},
+    }

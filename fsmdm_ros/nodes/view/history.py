@@ -40,3 +40,9 @@ class History:
 
     def errors(self, last: int | None = None) -> Errors:
         return track_errors(self.estimate.track(last), self.truth.track())
+
+
+def thin(count: int, most: int) -> list[int]:
+    """Evenly spaced rows and the last. They count from the first, so a trail holds still."""
+    last = count - 1
+    return [*range(0, last, last // (most - 1) + 1), last] if count else []

@@ -1,6 +1,8 @@
-"""The markers that RViz draws, sized to the site."""
+"""The colours and shapes that the view is drawn with."""
 
-from collections.abc import Iterable, Mapping, Sequence
+import itertools
+from collections import Counter
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from builtin_interfaces.msg import Duration
@@ -10,118 +12,118 @@ from transforms3d.quaternions import mat2quat
 from visualization_msgs.msg import Marker
 
 from fsmdm_ros.core.records import Array
+from fsmdm_ros.core.scoring import CHI_SQUARED_95
 from fsmdm_ros.nodes.plumbing.base import to_point
-from fsmdm_ros.nodes.view.cold_start import Round
+from fsmdm_ros.nodes.view.camera import Camera
 
-INLIER = ColorRGBA(r=0.3, g=0.8, b=0.45, a=1.0)
-OUTLIER = ColorRGBA(r=1.0, g=0.25, b=0.2, a=1.0)
-SILENT = ColorRGBA(r=0.5, g=0.5, b=0.5, a=1.0)
-ESTIMATE = ColorRGBA(r=0.25, g=0.6, b=1.0, a=1.0)
-TRUTH = ColorRGBA(r=1.0, g=0.85, b=0.3, a=0.6)
-COLD_START = ColorRGBA(r=1.0, g=0.55, b=0.95, a=1.0)
-_TEXT = ColorRGBA(r=0.95, g=0.95, b=0.95, a=1.0)
-_UNCERTAINTY = ColorRGBA(r=0.7, g=0.5, b=1.0, a=0.35)
-_BY_VERDICT = {True: INLIER, False: OUTLIER, None: SILENT}
+INLIER = ColorRGBA(r=0.3, g=0.9, b=0.6, a=1.0)
+OUTLIER = ColorRGBA(r=1.0, g=0.33, b=0.28, a=1.0)
+SILENT = ColorRGBA(r=0.85, g=0.85, b=0.85, a=1.0)
+ESTIMATE = ColorRGBA(r=0.25, g=0.65, b=1.0, a=1.0)
+TRUTH = ColorRGBA(r=1.0, g=0.85, b=0.25, a=1.0)
+TEXT = ColorRGBA(r=0.95, g=0.95, b=0.95, a=1.0)
+BY_VERDICT = {True: INLIER, False: OUTLIER, None: SILENT}
 
-_FAINTEST = 0.3  # the opacity of a ray that has no pull
+UNIT = 0.025  # of the screen's coordinates; about ten pixels
+
 _LIFETIME = Duration(sec=1)  # what is no longer sent fades by itself
-_CHI2_95 = 7.815  # three degrees of freedom
+_ANGLES = np.linspace(0, 2 * np.pi, 41)
+_CIRCLE = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
+_ORIGIN = np.zeros(3)
+_CORNERS = np.vstack([np.eye(3), -np.eye(3)]) / 2
+_OCTAHEDRON = np.vstack([(a, b) for a, b in itertools.combinations(_CORNERS, 2) if a @ b == 0])
+
+
+def faded(colour: ColorRGBA, opacity: float) -> ColorRGBA:
+    return ColorRGBA(r=colour.r, g=colour.g, b=colour.b, a=float(opacity))
+
+
+def semi_axes(covariance: Array) -> tuple[Array, Array]:
+    """Of the ellipsoid that holds the tag 95% of the time: their lengths, and their rotation."""
+    variances, axes = np.linalg.eigh(covariance)
+    return np.sqrt(CHI_SQUARED_95[3] * np.maximum(variances, 1e-8)), axes * np.linalg.det(axes)
 
 
 class Canvas:
-    """One frame's markers. Their stamps are zero, so RViz draws them whatever its clock says."""
+    """One frame's markers. Their stamps are zero, so RViz draws them whatever its clock says.
 
-    def __init__(self, frame: str, anchors: Mapping[str, Array]) -> None:
+    Positions are in metres. Sizes are in `UNIT`s of the first view, and so alike on every site.
+    """
+
+    def __init__(self, frame: str, camera: Camera) -> None:
         self.markers: list[Marker] = []
-        self._frame, self._anchors = frame, anchors
-        extent = np.ptp(list(anchors.values()), axis=0).max() if anchors else 0.0
-        self._unit = max(float(extent), 2.0) / 60
-        self._ids: dict[str, int] = {}
+        self.camera, self.unit = camera, UNIT * camera.scale
+        self._frame = frame
+        self._ids: Counter[str] = Counter()
 
-    def anchors(self, verdicts: Mapping[str, bool]) -> None:
-        colours = [_BY_VERDICT[verdicts.get(name)] for name in self._anchors]
-        self._list("anchors", Marker.CUBE_LIST, 1.0, self._anchors.values(), colours)
-        for name, position in self._anchors.items():
-            self.text("labels", position, name)
+    def ball(self, name: str, position: Array, size: float, colour: ColorRGBA) -> None:
+        self._add(name, Marker.SPHERE, position, np.full(3, size * self.unit), colour)
 
-    def local_estimates(
-        self,
-        estimates: Mapping[str, Array],
-        verdicts: Mapping[str, bool],
-        weights: Mapping[str, float],
-    ) -> None:
-        """A ray from each anchor to its sensor's estimate. Those that agree meet at w.
+    def cage(self, name: str, position: Array, size: float, colour: ColorRGBA) -> None:
+        """A wire octahedron, which hides nothing inside it."""
+        edges = _OCTAHEDRON * size * self.unit
+        self.points(name, Marker.LINE_LIST, edges, 0.16, colour, position)
 
-        A ray fades as its sensor's weight falls, and with it the sensor's pull on w.
-        """
-        names = [name for name in estimates if name in self._anchors]
-        colours = [_BY_VERDICT[verdicts.get(name)] for name in names]
-        points = [estimates[name] for name in names]
-        self._list("local_estimates", Marker.SPHERE_LIST, 0.4, points, colours)
-        ends = [end for name in names for end in (self._anchors[name], estimates[name])]
-        faded = [
-            _faded(colour, weights.get(name, 1.0))
-            for name, colour in zip(names, colours, strict=True)
-        ]
-        self._list("rays", Marker.LINE_LIST, 0.06, ends, [each for each in faded for _ in "ab"])
-
-    def cold_start(self, rounds: Sequence[Round], shown: int) -> None:
-        """The first `shown` rounds of a cold start: w's path, and a spoke to each proposal."""
-        position, proposals = rounds[shown - 1]
-        path = np.array([start for start, _ in rounds[:shown]])
-        self.trail("cold_start", path, COLD_START, 0.5)
-        points = list(proposals.values())
-        self._list("cold_start_proposals", Marker.SPHERE_LIST, 0.35, points, [], COLD_START)
-        spokes = [end for point in points for end in (position, point)]
-        self._list("cold_start_pulls", Marker.LINE_LIST, 0.06, spokes, [], COLD_START)
-        site = np.array([rounds[0][0], *self._anchors.values()])
-        overhead = np.append(site.mean(axis=0)[:2], site[:, 2].max() + 4 * self._unit)
-        caption = f"the cold start, slowed down: round {shown} of {len(rounds)}"
-        self.text("cold_start_caption", overhead, caption, COLD_START)
-
-    def trail(self, name: str, positions: Array, colour: ColorRGBA, size: float) -> None:
-        if len(positions):
-            self._add(name, Marker.SPHERE, positions[-1], [size] * 3, colour)
-        if len(positions) > 1:
-            self._list(f"{name}_trail", Marker.LINE_STRIP, size / 5, positions, [], colour)
-
-    def ellipsoid(self, position: Array, covariance: Array) -> None:
-        """The region that holds the tag 95% of the time, at its true size."""
-        variances, axes = np.linalg.eigh(covariance)
-        diameters = 2 * np.sqrt(_CHI2_95 * np.maximum(variances, 1e-8)) / self._unit
-        marker = self._add("covariance", Marker.SPHERE, position, diameters, _UNCERTAINTY)
-        w, x, y, z = mat2quat(axes * np.linalg.det(axes)).tolist()  # a rotation, not a mirror
+    def ellipsoid(self, name: str, position: Array, covariance: Array) -> None:
+        lengths, rotation = semi_axes(covariance)
+        marker = self._add(name, Marker.SPHERE, position, 2 * lengths, faded(ESTIMATE, 0.25))
+        w, x, y, z = mat2quat(rotation).tolist()
         marker.pose.orientation = Quaternion(x=x, y=y, z=z, w=w)
 
-    def text(self, name: str, position: Array, text: str, colour: ColorRGBA = _TEXT) -> None:
-        above = position + np.array([0, 0, 1.8 * self._unit])
-        # x is the width of a space, z the height of a letter.
-        self._add(name, Marker.TEXT_VIEW_FACING, above, [0.5, 0, 1.4], colour).text = text
+    def ring(
+        self, name: str, position: Array, radii: Array, size: float, colour: ColorRGBA
+    ) -> None:
+        """An ellipse that faces the first view. The columns of `radii` `(2, 2)` are its axes."""
+        outline = _CIRCLE @ radii.T @ self.camera.axes[:2]
+        self.points(name, Marker.LINE_STRIP, outline, size, colour, position)
 
-    def _list(
+    def outline(self, name: str, position: Array, covariance: Array) -> None:
+        """Of the ellipsoid, which RViz lights so poorly that a large one is black."""
+        lengths, rotation = semi_axes(self.camera.axes[:2] @ covariance @ self.camera.axes[:2].T)
+        self.ring(name, position, rotation * lengths, 0.25, ESTIMATE)
+
+    def text(
+        self, name: str, position: Array, text: str, colour: ColorRGBA = TEXT, size: float = 2.0
+    ) -> None:
+        # x is the width of a space, z the height of a line.
+        scale = np.array([0.55, 0, 1]) * size * self.unit
+        self._add(name, Marker.TEXT_VIEW_FACING, position, scale, colour).text = text
+
+    def label(
+        self, name: str, position: Array, text: str, size: float = 1.8, rise: float = 2.1
+    ) -> None:
+        """Text above `position`, which looks as large at any depth."""
+        depth = max(float(self.camera.relative_depth(position)), 0.2)
+        above = position + rise * self.unit * self.camera.axes[1]
+        self.text(name, above, text, size=size * depth)
+
+    def points(
         self,
         name: str,
         kind: int,
-        size: float,
         points: Iterable[Array],
-        colours: Sequence[ColorRGBA],
-        colour: ColorRGBA = _TEXT,
+        size: float,
+        colours: ColorRGBA | Sequence[ColorRGBA],
+        origin: Array = _ORIGIN,
     ) -> None:
-        if vertices := [to_point(point) for point in points]:
-            marker = self._add(name, kind, np.zeros(3), [size] * 3, colour)
-            marker.points, marker.colors = vertices, list(colours)
+        """A list of balls, cubes or lines, in one colour or in one for each point."""
+        if not (vertices := [to_point(point) for point in points]):
+            return
+        marker = self._add(name, kind, origin, np.full(3, size * self.unit), TEXT)
+        marker.points = vertices
+        if isinstance(colours, ColorRGBA):
+            marker.color = colours
+        else:
+            # RViz ignores the opacity of a line's points unless the marker's own is below 1.
+            marker.color, marker.colors = faded(TEXT, 0.99), list(colours)
 
     def _add(
-        self, name: str, kind: int, position: Array, size: Iterable[float], colour: ColorRGBA
+        self, name: str, kind: int, position: Array, scale: Array, colour: ColorRGBA
     ) -> Marker:
-        self._ids[name] = self._ids.get(name, -1) + 1
-        x, y, z = (float(each * self._unit) for each in size)
         marker = Marker(ns=name, id=self._ids[name], type=kind, color=colour, lifetime=_LIFETIME)
+        self._ids[name] += 1
+        x, y, z = scale.tolist()
         marker.header.frame_id = self._frame
         marker.pose.position, marker.scale = to_point(position), Vector3(x=x, y=y, z=z)
         self.markers.append(marker)
         return marker
-
-
-def _faded(colour: ColorRGBA, weight: float) -> ColorRGBA:
-    return ColorRGBA(r=colour.r, g=colour.g, b=colour.b, a=_FAINTEST + (1 - _FAINTEST) * weight)

@@ -1,8 +1,6 @@
 """What the visualizer and the monitor know of a run, all of it from its topics."""
 
-import math
 import time
-from collections import defaultdict
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -11,23 +9,17 @@ import numpy as np
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
 from std_msgs.msg import Float64MultiArray
 
-from fsmdm_ros.core.admm.warm import loss_weight
 from fsmdm_ros.core.cadence import Pulse
 from fsmdm_ros.core.ids import tag_topic
 from fsmdm_ros.core.limits import MAX_ANCHORS
-from fsmdm_ros.core.protocol.messages import (
-    NO_ESTIMATE,
-    REPORT_COLUMNS,
-    GlobalMessage,
-    has_warm_start,
-    key,
-)
+from fsmdm_ros.core.protocol.messages import GlobalMessage, key
 from fsmdm_ros.core.records import Anchors, Array
 from fsmdm_ros.nodes.plumbing import wire
 from fsmdm_ros.nodes.plumbing.base import BaseNode, best_effort, position_covariance, to_seconds
 from fsmdm_ros.nodes.plumbing.settings import TagSettings
 from fsmdm_ros.nodes.view.cold_start import ColdStartRecorder
 from fsmdm_ros.nodes.view.history import History
+from fsmdm_ros.nodes.view.rays import Ray, RayRecorder
 
 _QUEUE = 100
 
@@ -42,10 +34,8 @@ class Watcher:
         self.anchors = dict(zip(anchors.ids, anchors.positions, strict=True)) if anchors else {}
         self._tags = {key(tag): tag for tag in tags}
         self._poses: dict[str, PoseWithCovarianceStamped] = {}
-        self._estimates: dict[str, dict[str, Array]] = {tag: {} for tag in tags}
-        self._reports_estimates = dict.fromkeys(tags, False)
+        self._rays = {tag: RayRecorder(key(tag)) for tag in tags}
         self._fixes = {tag: Pulse() for tag in tags}
-        self._ranges: dict[tuple[str, str], Pulse] = defaultdict(Pulse)  # by tag and anchor
         self.cold_start = ColdStartRecorder(key(tags[0]))  # the first tag stands for all
         self._broadcast: bytes | None = None
         self._sensors: Any = None
@@ -86,18 +76,8 @@ class Watcher:
             for number, tag in self._tags.items()
         }
 
-    def local_estimates(self, tag: str) -> dict[str, Array]:
-        now, estimates = time.monotonic(), self._estimates[tag].items()
-        return {name: point for name, point in estimates if now < self._ranges[tag, name].expiry}
-
-    def weights(self, tag: str) -> dict[str, float]:
-        """By which each sensor scales its loss, under the `fsmdm` profile: 0 has no pull left."""
-        beacon = news.beacons.get(key(tag)) if (news := self._news()) else None
-        if beacon is None or not has_warm_start(beacon):
-            return {}
-        position, narrowness = beacon[1:4], beacon[9]
-        estimates = self.local_estimates(tag).items()
-        return {name: loss_weight(math.dist(at, position), narrowness) for name, at in estimates}
+    def rays(self, tag: str) -> dict[str, Ray]:
+        return self._rays[tag].rays(time.monotonic())
 
     def has_fix(self, tag: str) -> bool:
         return time.monotonic() < self._fixes[tag].expiry
@@ -121,6 +101,8 @@ class Watcher:
         self._broadcast = packed  # decoded only when needed
         if self._sensors is not None and (news := self._news()):
             self.cold_start.on_global(news)
+            for recorder in self._rays.values():
+                recorder.on_global(news)
 
     def _on_local(self, packed: bytes) -> None:
         try:
@@ -131,17 +113,5 @@ class Watcher:
             return
         self.anchors[message.sender] = np.array(message.anchor)
         self.cold_start.on_local(message)
-        # While a tag is sought there is an estimate for each candidate; the first is shown.
-        points = {
-            number: answer.proposals[0]
-            for number, answer in message.answers.items()
-            if number in self._tags and not self._reports_estimates[self._tags[number]]
-        }
-        for row in np.reshape(message.reports, (-1, REPORT_COLUMNS)):
-            if (tag := self._tags.get(int(row[0]))) is not None:
-                self._reports_estimates[tag] = row[2] != NO_ESTIMATE
-                self._ranges[tag, message.sender].beat(time.monotonic())
-            if row[2] != NO_ESTIMATE:
-                points[int(row[0])] = row[3:]
-        for number in points.keys() & self._tags.keys():
-            self._estimates[self._tags[number]][message.sender] = points[number]
+        for recorder in self._rays.values():
+            recorder.on_local(message, time.monotonic())
