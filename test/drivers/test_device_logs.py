@@ -7,10 +7,13 @@ import printed
 import pytest
 from printed import SITE, at_range, lec, les, mc, rtls
 
+from fsmdm_ros.cli.main import main
 from fsmdm_ros.core.errors import InputError
 from fsmdm_ros.core.records import Anchors
 from fsmdm_ros.drivers.devices.logs import read_device_log
 from fsmdm_ros.drivers.presets import DriverSettings
+from fsmdm_ros.files.anchors import write_anchors
+from fsmdm_ros.files.tracks import read_track
 
 POSITIONS = np.array(list(SITE.values()))
 NUMBERED = Anchors.uncalibrated(tuple("0123"), POSITIONS)
@@ -141,3 +144,27 @@ def test_a_table_is_no_device_log():
     assert read(table, line_pattern=r"(?P<anchor>\w+),(?P<range>[\d.]+)") is None
     assert read(["TIME,ID,DIST", "1,AN0,2.5"]) is None
     assert read(b"") is None
+
+
+@pytest.mark.parametrize(
+    ("record", "anchors"),
+    [
+        (lambda n: f"{lec()}\n".encode(), None),
+        (lambda n: f"{at_range()}\n".encode(), NUMBERED),
+        (lambda n: f"{mc(100 * n)}\n".encode(), NUMBERED),
+        (lambda n: f"{rtls(f'09053{100 * n:04}')}\n".encode(), NUMBERED),
+        (lambda n: printed.tag_frame0(100 * n), NUMBERED),
+    ],
+    ids=["lec", "makerfabs", "mc", "decarangertls", "nooploop"],
+)
+def test_locate_finds_the_tag_in_each_log(tmp_path, monkeypatch, record, anchors):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "log").write_bytes(b"".join(map(record, range(10))))
+    if anchors:
+        write_anchors("anchors.csv", anchors)
+    assert (
+        main(["locate", "log", "-o", "t.csv", *["--anchors", "anchors.csv"] * bool(anchors)]) == 0
+    )
+    track = read_track("t.csv")
+    assert track.positions[-1] == pytest.approx(printed.TAG, abs=0.03)
+    assert np.diff(track.times) == pytest.approx(0.1)

@@ -66,7 +66,7 @@ class Stream:
 
     def why_no_ranges(self, baud: int | None) -> str | None:
         """Why the bytes since the last range hold none. None if there are no such bytes."""
-        if not self._unread:
+        if not self._unread.strip():
             return None
         other = recognise(self._unread)
         if other and other.name != self.format.name:
