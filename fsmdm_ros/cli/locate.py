@@ -18,6 +18,7 @@ from fsmdm_ros.cli.logs import (
     load_log,
     load_settings,
 )
+from fsmdm_ros.cli.odometry import add_odometry_arguments, load_odometry
 from fsmdm_ros.cli.options import add_settings, put_first
 from fsmdm_ros.cli.printing import print_summary, progress_bar
 from fsmdm_ros.core.errors import InputError, naming
@@ -49,17 +50,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--report", metavar="FILE.html", help="write a page of plots and findings")
     parser.add_argument("--smooth", action="store_true", help="let later ranges improve each fix")
     add_settings(parser, EstimatorSettings, title="estimator")
+    add_odometry_arguments(parser)
     add_reading_settings(parser)
-    put_first(parser, "anchors", "config", "output", "height", "range_noise", "truth", "report")
+    put_first(
+        parser, "anchors", "config", "output", "height", "range_noise", "truth", "report", "smooth"
+    )
 
 
 def run(args: argparse.Namespace) -> int:
     config = load_config(args)
     settings = load_settings(args, config, EstimatorSettings)
-    inputs = input_files(args.ranges, args.config, anchors_name(args, config), args.truth)
+    inputs = input_files(
+        args.ranges, args.config, anchors_name(args, config), args.truth, args.odometry
+    )
     _check_outputs(args.output, args.report, inputs)
     anchors, log = load_log(args, config)
     truth = _read_truth(args.truth, settings, anchors, log) if args.truth else None
+    odometry, arm = load_odometry(args, config)
 
     try:
         _check_anchors(anchors, anchors_name(args, config), log, args.ranges, settings)
@@ -70,7 +77,15 @@ def run(args: argparse.Namespace) -> int:
         )
     else:
         with progress_bar(None, "tracking", len(log.times)) as bar:
-            result = track_log(anchors, log, settings, smooth=args.smooth, progress=bar.update)
+            result = track_log(
+                anchors,
+                log,
+                settings,
+                smooth=args.smooth,
+                progress=bar.update,
+                odometry=odometry,
+                arm=arm,
+            )
         result, failure = _judged(args.ranges, anchors, log, settings, result)
 
     if args.output and not failure:

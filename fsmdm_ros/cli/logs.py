@@ -1,9 +1,10 @@
 """The arguments that name a recording and its anchors, for the commands that need no ROS."""
 
 import argparse
+from dataclasses import replace
 from typing import Any
 
-from fsmdm_ros.cli.options import add_settings, given_values
+from fsmdm_ros.cli.options import add_parameters, add_settings, given_values
 from fsmdm_ros.core.errors import InputError
 from fsmdm_ros.core.parameters import SettingsT
 from fsmdm_ros.core.records import Anchors, RangeLog
@@ -14,6 +15,17 @@ from fsmdm_ros.files.text import STANDARD_STREAM
 from fsmdm_ros.nodes.start.arguments import config_keys
 
 Config = dict[str, Any]
+
+_OFFLINE_HELP = {
+    "driver": "the radio or the ROS driver that made the recording; it presets the flags below",
+    "driver_topic": "the bag's topic of ranges; {anchor} and {tag} stand for ids in it",
+    "driver_type": "the type of the bag's range messages, as package/msg/Name (unset: any)",
+    "range_field": "the table's column of ranges, or their path in a message, such as nodes[].dis",
+    "anchor_field": "the table's column of anchor ids, or their path in a message",
+    "tag_field": "the table's column of tag ids, or their path in a message",
+    "stamp_field": "the table's column of times, their path in a message, or arrival for the "
+    "times at which a bag was recorded",
+}
 
 
 def add_config_argument(parser: argparse.ArgumentParser) -> None:
@@ -38,8 +50,12 @@ def add_recording_arguments(parser: argparse.ArgumentParser) -> None:
 
 def add_reading_settings(parser: argparse.ArgumentParser) -> None:
     add_settings(parser, GlobeSettings, title="on the globe")
-    only = LogSettings.parameters().keys() - {"serial_port", "baud"}
-    add_settings(parser, LogSettings, only=only, title="reading the recording")
+    parameters = {
+        name: replace(each, help=_OFFLINE_HELP.get(name, each.help))
+        for name, each in LogSettings.parameters().items()
+        if name not in ("serial_port", "baud")
+    }
+    add_parameters(parser, parameters, title="reading the recording")
 
 
 def load_config(args: argparse.Namespace) -> Config:

@@ -24,7 +24,7 @@ from fsmdm_ros.files.yaml_files import is_yaml, read_yaml
 
 _SCALES = (0.5, 2.0)  # anything further from 1 is a unit, not a calibration
 _MAX_KEYS = 64
-_SUMMARY_ROWS = ("total", "sum", "mean", "average")
+SUMMARY_ROWS = ("total", "sum", "mean", "average")
 _SHAPE = "give each anchor as `id: [x, y, z]` or `id: {x: 0, y: 0, z: 0}`"
 
 _log = logging.getLogger(__name__)
@@ -144,7 +144,7 @@ def _from_table(table: Table, origin: Sequence[float]) -> Anchors:
         raise InputError(f"{table.source} lists {len(ids)} anchors: keep at most {MAX_ANCHORS}")
     with naming(table.source):
         check_ids(ids, "anchor")
-    if ids[-1].lower() in _SUMMARY_ROWS:
+    if ids[-1].lower() in SUMMARY_ROWS:
         raise table.error(len(ids) - 1, f"{ids[-1]!r} looks like a summary: remove or rename it")
     positions, origin = read_site(table, origin)
     if not table.has("z"):

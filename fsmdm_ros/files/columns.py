@@ -5,6 +5,7 @@ import math
 import re
 import sys
 import unicodedata
+from array import array
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
@@ -179,7 +180,9 @@ class Table:
                 spoiled.numbers |= alone.bad.numbers
         grid = np.column_stack(values)
         touched = np.isin(self.lines, list(spoiled.numbers)) & self.unrejected()
-        lost = touched & np.isnan(grid).all(axis=1)
+        lost = np.isnan(grid).all(axis=1)
+        lost[[row for row, cells in self.short if cells < len(self.headings)]] = True
+        lost &= touched
         self.reject(np.flatnonzero(lost), spoiled.first[1])
         if count := np.sum(touched & ~lost):
             line, problem = spoiled.first
@@ -204,14 +207,17 @@ class Table:
         position = self.position(column)
         if (fraction := split_times(self.headings).get(position)) is not None:
             times = self._split_times(position, fraction)
-        elif parsing := parser_for(cells := self._cells(position)):
-            times = self._spelled_times(position, cells, *parsing)
+        elif ":" in self.columns[position] and (parsing := parser_for(self._cells(position))):
+            times = self._spelled_times(position, *parsing)
+        elif self.headings[position].key in SECONDS:
+            times = self._numbers(position, SECONDS[self.headings[position].key], None)
         elif self.headings[position].unit:
             times = self._numbers(
                 position, self._factor(position, SECONDS, "s, ms, us or ns"), None
             )
         else:
             times = self._unlabelled_times(position)
+        times = self._with_fractions(position, times)
         cure = "that is too large; give its unit in the header, such as 'time (ns)'"
         self._reject_cells(position, np.flatnonzero(abs(times) >= MAX_STAMP), cure)
         strays = np.flatnonzero(abs(times - _typical(times)) > _LONGEST_LOG)
@@ -235,9 +241,17 @@ class Table:
         self._reject_cells(fraction, np.flatnonzero((parts < 0) | (parts >= 1)), cure)
         return np.floor(seconds) + parts
 
-    def _spelled_times(
-        self, position: int, cells: list[str], parse: Callable[[str], float], period: float
-    ) -> Array:
+    def _with_fractions(self, position: int, times: Array) -> Array:
+        """Complete whole seconds from a column beside them that is headed `ms` or `nanosec`."""
+        beside = [heading.key for heading in self.headings[position + 1 : position + 2]]
+        factor = SECONDS.get(beside[0], _ONE) if beside else _ONE
+        if factor >= 1 or np.any(times[np.isfinite(times)] % 1):
+            return times
+        parts = self._numbers(position + 1, factor, 0.0)
+        return times + parts if np.mean((parts >= 0) & (parts < 1)) > 1 - _FEW else times
+
+    def _spelled_times(self, position: int, parse: Callable[[str], float], period: float) -> Array:
+        cells = self._cells(position)
         if period == DAY and self.has("date"):
             dated = list(map("{} {}".format, map(str.strip, self._cells("date")), cells))
             if (parsing := parser_for(dated)) and _parses(parsing[0], dated[len(dated) // 2]):
@@ -311,7 +325,7 @@ class Table:
     def _convert(
         self, column: Column, cells: list[str], convert: Callable[[str], float], example: str
     ) -> Array:
-        values: list[float] = []
+        values = array("d")
         bad: list[int] = []
         for cell in steps(cells, self.headings[self.position(column)].text):
             try:

@@ -3,13 +3,14 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 from fsmdm_ros.core.errors import InputError
 from fsmdm_ros.files.headings import Heading, columns_named
 
 _SEPARATORS = ",;\t| "
+_USUAL_DEPTH = 20  # lines
 
 # The names that a header must have, or a test of its headings.
 Layout = Sequence[str] | Callable[[list[Heading]], bool]
@@ -30,6 +31,9 @@ def find_header(
         raise InputError(f"{source} is empty: export the data again")
     if _starts_with_numbers(top, len(headless)):
         return Header(0, " ", list(headless))
+    for header in _candidates(top[:_USUAL_DEPTH], ","):  # the usual case, at little cost
+        if _fits(layouts[0], [Heading.parse(cell) for cell in header.cells]):
+            return header
     candidates = [
         (header, [Heading.parse(cell) for cell in header.cells])
         for separator in _SEPARATORS
@@ -37,7 +41,7 @@ def find_header(
     ]
     for layout in layouts:
         for header, headings in candidates:
-            if layout(headings) if callable(layout) else not _absent(layout, headings):
+            if _fits(layout, headings):
                 return header
     if sum(_all_numbers(line, len(headless)) for line in top) > len(top) / 2:
         return Header(0, " ", list(headless))
@@ -49,6 +53,21 @@ def find_header(
             problem = f", line {header.line} has no {' or '.join(absent)} column"
             fewest = len(absent)
     raise InputError(f"{source}{problem}: name the columns, as in {','.join(names)}")
+
+
+def numbered_header(source: str, top: list[str], names: Mapping[int, str]) -> Header:
+    """A header for a file that has none, with these `names` by column, counted from 1."""
+    for separator in _SEPARATORS:
+        widths = Counter(len(_cells(line, separator)) for line in top if line.strip())
+        width = max(widths, key=widths.__getitem__, default=0)
+        if min(names) > 0 and width >= max(names):
+            return Header(0, separator, [names.get(n, "") for n in range(1, width + 1)])
+    wanted = min(names) and max(names)
+    raise InputError(f"{source} has no column {wanted}: count its columns from 1")
+
+
+def _fits(layout: Layout, headings: list[Heading]) -> bool:
+    return layout(headings) if callable(layout) else not _absent(layout, headings)
 
 
 def _absent(names: Sequence[str], headings: list[Heading]) -> list[str]:
@@ -70,7 +89,7 @@ def _candidates(top: list[str], separator: str) -> list[Header]:
 
 def _has_a_better_separator(top: list[str], header: Header) -> bool:
     """Whether the spaces are inside the headings, as in `Time Stamp,AP1 Distance`."""
-    line, *rest = top[header.line - 1 :]
+    line, *rest = top[header.line - 1 : header.line + _USUAL_DEPTH]
     below = next(filter(str.strip, rest), line)
     others = [each for each in _SEPARATORS[:-1] if each in line and each in below]
     return bool(others) and (others != ["\t"] or len(below.split()) != len(header.cells))

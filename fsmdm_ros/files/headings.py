@@ -44,19 +44,28 @@ _SYNONYMS = {
     "y": ("posy", "positiony", "ypos", "northing", "north", "ty"),
     "z": (
         *("posz", "positionz", "zpos", "height", "elevation", "altitude", "up", "tz", "alt"),
-        *("elev", "ele", "hgt", "h", "ellipsoidalheight", "ellipsoidheight"),
+        *("elev", "ele", "hgt", "ellipsoidalheight", "ellipsoidheight"),
     ),
     "lat": ("latitude",),
     "lon": ("longitude", "long", "lng"),
     "yaw": ("theta", "psi"),  # not heading, which a compass counts the other way
 }
-# Failing all of those, how a longer heading ends, as in `M1 Time Stamp` or `pose.position.x`.
-_ENDINGS = {
+_COORDINATE = r"[\W_]*coord(inate)?"
+# Failing all of those, longer headings such as `M1 Time Stamp` and `pose.position.x`.
+_PATTERNS = {
     "time": re.compile(r"(.*[\W_])?(time|time_?stamp|stamp|elapsed)", re.IGNORECASE),
-    **{axis: re.compile(rf".*position[._]{axis}") for axis in "xyz"},
+    **{
+        axis: re.compile(rf".*position[._]{axis}|{axis}{_COORDINATE}", re.IGNORECASE)
+        for axis in "xy"
+    },
+    "z": re.compile(
+        rf".*position[._]z|z{_COORDINATE}|(z|alt|altitude|height|elevation)[\W_]*"
+        r"(a?msl|a[gs]l|wgs.?84|ellipsoid(al)?|above.*)",
+        re.IGNORECASE,
+    ),
     **{f"q{axis}": re.compile(rf"(.*orientation|quat|quaternion)[._]?{axis}") for axis in "xyzw"},
 }
-_PART_OF_TIME = re.compile(rf"(.*[\W_]|)({'|'.join(SECONDS)})[)\]]?", re.IGNORECASE)
+_PART_OF_TIME = re.compile(rf"(.*[\W_]|.*stamp|.*time|)({'|'.join(SECONDS)})[)\]]?", re.IGNORECASE)
 _BRACKETED = re.compile(r"(.+)[(\[]([^()\[\]]*)[)\]]")
 _SUFFIXED = re.compile(r"(.+?)(?:[ _]in[ _]|[ _/.-]|(?<=[a-z])(?=[A-Z]))([^\W\d_]+)")
 _ROSTOPIC_PREFIX = "field."
@@ -88,11 +97,17 @@ def columns_named(name: str, headings: list[Heading]) -> list[int]:
     found: list[int] = []
     for key in (name.replace("_", ""), *_SYNONYMS.get(name, ())):
         found = found or [column for column, each in enumerate(headings) if each.key == key]
+    if (
+        name == "z" and not found and columns_named("lat", headings)
+    ):  # elsewhere it may be a heading
+        found = columns_named("h", headings)
     if name == "time":
         split = split_times(headings)
         found = [column for column in found or split if column not in split.values()]
-    if not found and name in _ENDINGS:
-        found = [n for n, each in enumerate(headings) if _ENDINGS[name].fullmatch(each.label)]
+    if not found and name in _PATTERNS:
+        found = [n for n, each in enumerate(headings) if _PATTERNS[name].fullmatch(each.label)]
+    if not found and name == "time":  # a unit alone, such as `millis`
+        found = [n for n, each in enumerate(headings) if each.key in SECONDS.keys() - {"s"}]
     return found
 
 

@@ -65,9 +65,13 @@ class RangeTable:
             self._heads_anchors,
             lambda headings: any(self._named(role, headings) for role in _FLAGS),
         ]
-        self._table = read_table(source, *layouts, log=True)
+        numbered = _numbered_columns(settings)
+        self._table = read_table(source, *layouts, numbered=numbered, log=True)
         headings = self._table.headings
         self._given = {role: self._named(role, headings) for role in _FLAGS}
+        if numbered:
+            self._given = {role: {} for role in _FLAGS}
+            return
         # A robot's config describes its driver's messages, which a table need not follow.
         if settings.enabled:
             if not self._given["range"] or (settings.anchor_field and not self._given["anchor"]):
@@ -130,7 +134,11 @@ class RangeTable:
         dropped[readings.UNKNOWN_ANCHOR] += int(np.sum(filled & (heard < 0)))
         row, column = np.nonzero(filled & (heard >= 0))
         if times is None:
-            rounds = _rounds(heard[row, column]) if by_row else (np.cumsum(rows) - 1)[row]
+            rounds = (
+                _rounds(heard[row, column])
+                if by_row
+                else (np.cumsum(rows & table.unrejected()) - 1)[row]
+            )
             return RangeLog(rounds / (rate or 1), heard[row, column], grid[row, column])
         return RangeLog(times[row], heard[row, column], grid[row, column])
 
@@ -261,6 +269,18 @@ class RangeTable:
                 raise table.error(lasting[0], f"{problem}: add it there, or give --skip-unknown")
             table.reject(unknown, problem)
         return heard
+
+
+def _numbered_columns(settings: DriverSettings) -> dict[int, str]:
+    """Our names for the columns that the flags give by number. `1,2` is sec and nanosec."""
+    names: dict[int, str] = {}
+    for role, flag in _FLAGS.items():
+        if re.fullmatch(r"\d{1,4}(,\d{1,4})?", given := getattr(settings, flag) or ""):
+            numbers = list(map(int, given.split(",")))
+            names |= zip(numbers, ("sec", "nanosec") if numbers[1:] else (role,), strict=True)
+        elif given:
+            return {}
+    return names
 
 
 def _rounds(anchors: Array) -> Array:

@@ -13,7 +13,7 @@ from fsmdm_ros.core.errors import InputError, naming
 from fsmdm_ros.core.ids import check_ids
 from fsmdm_ros.core.limits import MAX_COORDINATE, MAX_ID_LENGTH
 from fsmdm_ros.core.records import Array, Track
-from fsmdm_ros.files.anchors import read_anchor_table
+from fsmdm_ros.files.anchors import SUMMARY_ROWS, read_anchor_table
 from fsmdm_ros.files.columns import Table, unescape_id
 from fsmdm_ros.files.globe import full_origin
 from fsmdm_ros.files.headings import METRES, Heading, columns_named
@@ -30,12 +30,16 @@ _log = logging.getLogger(__name__)
 
 def read_distances(path: str | Path) -> tuple[tuple[str, ...], Array, Array]:
     """Read `from,to,distance` or a matrix: the sorted ids, (M, 2) indices, and (M,) distances."""
-    table = read_table(path, _PAIR_COLUMNS, _may_be_matrix, log=True)
+    table = read_table(path, _PAIR_COLUMNS, _may_be_matrix, log=True, typed=True)
     listed = all(columns_named(name, table.headings) for name in _PAIR_COLUMNS)
     ends, distances = _listed_distances(table) if listed else _matrix_distances(table)
     ids = tuple(sorted({name for pair in ends for name in pair}, key=_natural_order))
     with naming(table.source):
         check_ids(ids, "anchor")
+    if summaries := [name for name in ids if name.lower() in SUMMARY_ROWS]:
+        raise InputError(
+            f"{table.source}: {summaries[0]!r} looks like a summary: remove or rename it"
+        )
     usable = np.array([readings.fault(distance) is None for distance in distances.tolist()])
     if not usable.any():
         raise InputError(f"{table.source} holds no usable distance: give positive numbers")
@@ -58,25 +62,35 @@ def _listed_distances(table: Table) -> tuple[list[tuple[str, str]], Array]:
 
 
 def _may_be_matrix(headings: list[Heading]) -> bool:
-    """Ids along the top, after a corner that is not just one more of them."""
-    corner, *ids = [heading.text for heading in headings]
+    """Whether these could be ids along the top, after a corner."""
+    texts = [heading.text for heading in headings]
     named = any(columns_named(name, headings[1:]) for name in _PAIR_COLUMNS)
-    return len(set(filter(None, ids))) >= 3 and not named and not corner[:1].isdigit()
+    return len(set(texts)) > 3 and not named and not re.search(r"[;|\t]", "".join(texts))
 
 
 def _matrix_distances(table: Table) -> tuple[list[tuple[str, str]], Array]:
     """Either triangle or both. The corner may state the unit, and an empty cell or 0 is no link."""
     if table.bad and table.bad.numbers:  # a line of a matrix is a whole anchor
         raise InputError("{}, line {}: {}".format(table.source, *table.bad.first))
-    table, corner = replace(table, bad=None), table.headings[0]
+    table = replace(table, bad=None)
+    tops = [
+        unescape_id(each.label if each.unit in METRES else each.text) for each in table.headings
+    ]
+    folded = {name.casefold() for name in tops if name}
+    sides = [table.ids(column, optional=True) for column in range(len(tops))]
+    side = int(np.argmax([len(folded & set(map(str.casefold, names))) for names in sides]))
+    firsts, corner = table.ids(side), table.headings[side]
     unit = next((word for word in (corner.unit, corner.key) if word in METRES), "")
-    firsts = table.ids(0)
+    spelled = {name.casefold(): name for name in firsts} | {name: name for name in firsts}
+    tops = [spelled.get(name) or spelled.get(name.casefold(), name) for name in tops]
     seconds = {
-        column: unescape_id(heading.label if heading.unit in METRES else heading.text)
-        for column, heading in enumerate(table.headings)
-        if column and heading.text
+        column: name
+        for column, name in enumerate(tops)
+        if name and column != side  # and a column of words is a remark:
+        if name in spelled or any(cell[:1].isdigit() for cell in sides[column])
     }
-    if len(set(firsts) & set(seconds.values())) < min(len(firsts), len(seconds)) - 1:
+    # A triangle may leave one anchor out on each side.
+    if max(len({*firsts} - {*tops}), len({*seconds.values()} - {*firsts})) > 1:
         raise InputError(
             f"{table.source} has no header: name the columns, as in {','.join(_PAIR_COLUMNS)}, or "
             "give a matrix with the same ids along its top and its left side"

@@ -1,12 +1,11 @@
 """The one CSV reader and writer."""
 
 import csv
-import io
 import logging
 import re
 from array import array
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
@@ -16,16 +15,17 @@ from fsmdm_ros.core.errors import InputError
 from fsmdm_ros.core.limits import MAX_LOG_BYTES
 from fsmdm_ros.core.progress import steps
 from fsmdm_ros.files.columns import CELL_BREAK, BadLines, Table, escape_id
-from fsmdm_ros.files.header import Header, Layout, find_header
+from fsmdm_ros.files.header import Header, Layout, find_header, numbered_header
 from fsmdm_ros.files.headings import UNITS, Heading
 from fsmdm_ros.files.output import Inputs, atomic_output
 from fsmdm_ros.files.text import Source, read_source
 
-_HEADER_LINES = 100  # how far down the header may be
+_HEADER_LINES = 1000  # how far down the header may be
 _HEADER_CHARACTERS = 2**17
 _BLOCK_CELLS = 2**11
 _LINES_A_ROW = 50  # a quoted remark may hold line breaks
-_PRECEDENTS = 8  # rows that show how many decimals the next should have
+_PRECEDENTS = 16, 64  # fewest and most rows that show how many decimals the next should have
+_PLAIN_NUMBER = re.compile(r"\s*-?\d+(?:[.,]|(?!\d))(\d*)\s*")
 _COMMENT = re.compile(r"\s*#(\s|#|$)")  # not `#3`, which may be an id
 _OTHER_UNIT = re.compile(r"\b([mc]m|ft|feet|inches|[mn]s|(milli|centi|micro|nano)(met|sec)\w+)\b")
 
@@ -33,19 +33,28 @@ _log = logging.getLogger(__name__)
 
 
 def read_table(
-    source: str | Path | Source, *layouts: Layout, headless: Sequence[str] = (), log: bool = False
+    source: str | Path | Source,
+    *layouts: Layout,
+    headless: Sequence[str] = (),
+    numbered: Mapping[int, str] | None = None,
+    log: bool = False,
+    typed: bool = False,
 ) -> Table:
     """Read the table under the line that fits one of `layouts`.
 
     A file of as many numbers a line as `headless` has names, between spaces, gets those names.
-    In a `log`, bad lines are set aside: call `sound_rows` once the columns are read.
+    With `numbered`, the file has no header, and these are the names of some columns, from 1.
+    In a `log`, bad lines are set aside: call `sound_rows` once the columns are read. Unless it
+    may have been `typed`, a number with too few decimals shows that its line was cut.
     """
     if not isinstance(source, Source):
         source = read_source(source, MAX_LOG_BYTES, salvage=log)
-    start = io.StringIO(source.text().read(_HEADER_CHARACTERS), newline="")
-    top = list(islice(start, _HEADER_LINES))
-    header = find_header(source.name, top, layouts, headless)
-    reader = _RowReader(source, header, BadLines() if log else None)
+    top = _top(source)
+    if numbered:
+        header = numbered_header(source.name, top, numbered)
+    else:
+        header = find_header(source.name, top, layouts, headless)
+    reader = _RowReader(source, header, BadLines() if log else None, log and not typed)
     rows = reader.rows()
     headings = [Heading.parse(cell) for cell in header.cells]
     block = list(islice(rows, 1))
@@ -99,11 +108,20 @@ def separator_for(path: str | Path) -> str:
     return "\t" if Path(path).suffix.lower() == ".tsv" else ","
 
 
+def _top(source: Source) -> list[str]:
+    """The lines among which the header is sought."""
+    top, room = [], _HEADER_CHARACTERS
+    for line in islice(source.text(), _HEADER_LINES):
+        top.append(line if len(line) <= room else "\n")
+        room -= len(top[-1])
+    return top
+
+
 class _RowReader:
     """The rows under a header, each made as wide as it. A bad line costs only itself."""
 
-    def __init__(self, source: Source, header: Header, bad: BadLines | None) -> None:
-        self.bad = bad
+    def __init__(self, source: Source, header: Header, bad: BadLines | None, printed: bool) -> None:
+        self.bad, self._printed = bad, printed
         self.lines = array("q")  # of each row
         self.short: list[tuple[int, int]] = []
         self._name, self._header = source.name, header
@@ -114,7 +132,7 @@ class _RowReader:
 
     def rows(self) -> Iterator[list[str]]:
         names, width = self._header.cells, len(self._header.cells)
-        recent: deque[list[str]] = deque(maxlen=_PRECEDENTS)
+        recent: deque[list[str]] = deque(maxlen=_PRECEDENTS[1])
         for row in self._split():
             if row == names or not "".join(row).strip():  # joined logs repeat their header
                 continue
@@ -128,7 +146,7 @@ class _RowReader:
                 continue
             line, text = self._taken[-1]
             if len(row) < width or text[-1] not in "\r\n":
-                if self.bad and _lacks_digits(row, recent):
+                if self._printed and _lacks_digits(row, recent):
                     self._reject(f"it is cut short at {row[-1].strip()!r}: complete it")
                     continue
                 self.short.append((len(self.lines), len(row)))
@@ -174,13 +192,17 @@ class _RowReader:
 
 def _lacks_digits(row: list[str], recent: Sequence[list[str]]) -> bool:
     """Whether the last cell has fewer decimals than all of those above it, which agree."""
-    if len(recent) < _PRECEDENTS or len(row) > len(recent[0]) or not row[-1].strip():
+    if len(recent) < _PRECEDENTS[0] or len(row) > len(recent[0]) or not row[-1].strip():
         return False
-    *above, last = (
-        re.fullmatch(r"\s*-?\d+[.,]?(\d*)\s*", each[len(row) - 1]) for each in (*recent, row)
-    )
-    usual = {len(match[1]) if match else 0 for match in above}
-    return bool(last and len(usual) == 1 and len(last[1]) < min(usual))
+    above = (_decimals(each[len(row) - 1]) for each in recent)
+    usual, last = next(above), _decimals(row[-1])
+    return 0 <= last < usual and all(count == usual for count in above)
+
+
+def _decimals(cell: str) -> int:
+    """-1 for what is no plain number."""
+    match = _PLAIN_NUMBER.fullmatch(cell)
+    return len(match[1]) if match else -1
 
 
 def _with_units(headings: list[Heading], row: list[str]) -> list[Heading] | None:

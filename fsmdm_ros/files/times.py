@@ -23,6 +23,7 @@ _MOMENT = re.compile(
     re.IGNORECASE,
 )
 _MINUTES = re.compile(r"([0-5]?\d):([0-5]\d)[.,](\d+)")  # all that Excel keeps of a time
+_PADDING = " \t\xa0[]"
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
 Parser = Callable[[str], float]
@@ -33,7 +34,7 @@ def parser_for(cells: Sequence[str]) -> tuple[Parser, float] | None:
 
     None where they are plain numbers. A time with no offset is UTC, whatever the machine's zone.
     """
-    sample = [cell.strip() for cell in cells[:: 1 + len(cells) // 101]]
+    sample = [cell.strip(_PADDING) for cell in cells[:: 1 + len(cells) // 101]]
     if sum(":" in cell for cell in sample) <= len(sample) / 2:
         return None
     if sum(bool(_TIME_OF_DAY.fullmatch(cell)) for cell in sample) > len(sample) / 2:
@@ -76,7 +77,7 @@ def _moment(cell: str, orders: tuple[str, ...]) -> float:
 
 
 def _matched(pattern: re.Pattern[str], cell: str) -> re.Match[str]:
-    if not (match := pattern.fullmatch(cell.strip())):
+    if not (match := pattern.fullmatch(cell.strip(_PADDING))):
         raise ValueError
     return match
 

@@ -114,6 +114,7 @@ def test_the_robots_config_serves_and_flags_override_it(tmp_path):
         ({}, ["--report", "./track.csv"], "its own name"),
         ({}, ["--report", "run.pdf", "--anchors", "absent.csv"], "end it in .html"),
         ({}, ["-o", "track.xlsx", "--anchors", "absent.csv"], "end it in .csv"),
+        ({}, ["--odom-topic", "/odom"], "ranges.csv is no bag"),
         ({}, ["--anchors", "-", "--truth", "-"], "two inputs are -"),
         ({"names": ("7", "007")}, [], "ranges to 2 of the anchors: too few"),
         ({"factor": 1000, "steps": slice(3)}, [], "give --range-unit mm"),
@@ -166,6 +167,18 @@ def test_a_devices_log_that_prints_its_anchors_needs_no_file_and_can_be_put_on_t
     assert [last[name] for name in "xyz"] == pytest.approx(printed.TAG, abs=0.05)
     assert (last["time"], last["alt"]) == pytest.approx((3.8, 40 + last["z"]))
     assert (last["lat"], last["lon"]) == pytest.approx((-32.999982, 151.000016), abs=1e-6)
+
+
+def test_odometry_gives_the_robots_yaw_and_carries_the_track_on_one_anchor():
+    driven = np.column_stack([TIMES, np.outer(TIMES, [np.hypot(0.5, 0.25), 0, 0])])
+    write_table("odom.csv", ["time", "x", "y", "yaw"], driven)
+    lines = Path("ranges.csv").read_text().splitlines(keepends=True)
+    Path("ranges.csv").write_text("".join(lines[:181] + lines[181::6]))
+    flags = "--height 1 --odometry odom.csv --tag-positions 0.2,0,1 -o track.csv"
+    assert main([*LOCATE, *flags.split()]) == 0
+    last = np.genfromtxt("track.csv", delimiter=",", names=True)[-1]
+    assert (last["time"], last["x"], last["y"]) == pytest.approx((3.9, 4.95, 2.975), abs=0.1)
+    assert last["yaw"] == pytest.approx(np.arctan2(0.25, 0.5), abs=0.1)
 
 
 def test_truth_on_another_clock_is_refused(capsys):

@@ -27,6 +27,8 @@ def read(tmp_path):
             "csv",
             "Height [cm];ID;X (mm);Y (mm);Room\n300;007;1500;\u22122000;A\n600;0x1151;4e3;5e3;B",
         ),
+        ("csv", "anchor,x,y,alt\n007,1.5,-2,3\n0x1151,4,5,6\n"),
+        ("csv", "id,X coord,Y coord,Height above floor (m)\n007,1.5,-2,3\n0x1151,4,5,6\n"),
         ("yaml", "anchors:\n  007: [1.5, -2, 3]\n  0x1151: {x: 4, y: 5, z: 6}\nheight: 1\n"),
         ("YML", "007: {position: [1.5, -2, 3]}\n0x1151: [4, 5, 6]\n"),
         ("yaml", "- {id: 007, x: 1.5, y: -2, z: 3}\n- {id: 0x1151, x: 4, y: 5, z: 6}\n"),

@@ -50,6 +50,10 @@ SAVED = {
         "time,anchor,range,note", lambda *row: '{},{},{},"a\nb"'.format(*row)
     ),
     "spaces in headings": "M1 Time Stamp (s),7 RTT Distance (m),007 Range,DW-1A2B\n" + WIDE,
+    "a long boot message": "boot: ok\n" * 300 + CLEAN,
+    "a unit for a heading": table(
+        "millis,anchor,range", lambda t, a, r: f"{round(t * 1e3)},{a},{r}"
+    ),
     "bom": CLEAN.encode("utf-8-sig"),
     "utf-16": CLEAN.replace(",", "\t").encode("utf-16"),
     "utf-16 unmarked": CLEAN.encode("utf-16-be"),
@@ -216,6 +220,8 @@ def clock(time):
         ("time", "%d/%m/%Y, %H:%M:%S.%f", True),
         ("time", "%d-%b-%Y %H:%M:%S.%f", True),
         ("Date;Time", "%d.%m.%Y;%H:%M:%S,%f", True),
+        ("time;usec", "[%H:%M:%S];%f", False),
+        ("stampSec;stampNanosec", "{};%f000", True),
         ("sec;nanosec", "{};%f000", True),
         ("stamp_sec;stamp_nanosec", "{};%f000", True),
         ("header.stamp.secs;header.stamp.usecs", "{};%f", True),
@@ -261,9 +267,13 @@ ARRAYS = "%time,field.n0.id,field.n0.dis,field.n1.id,field.n1.dis\n" + (
             table("Wann,Wer,Weite (mm)", millimetres),
             {"range_field": "weite", "anchor_field": "Wer", "stamp_field": "Wann"},
         ),
+        (
+            "".join(f"{int(t)},{round(t % 1 * 1e9)},{a},0,{r}\n" for t, a, r in ROWS),
+            {"range_field": "5", "anchor_field": "3", "stamp_field": "1,2"},
+        ),
         (CLEAN, {"driver": "pozyx"}),  # the robot's config, with a log in our own columns
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_the_field_flags_name_columns(read, caplog, content, settings):
     assert read(content, **settings) == ROWS

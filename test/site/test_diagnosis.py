@@ -82,6 +82,7 @@ def test_a_surveys_known_coordinates_in_another_unit(scale, message):
     [
         ",A,B,C\nA,,3,4\nB,,,5\nC,,,\n",
         "Hall 3\ncm;C;B;A\nA;400;300;0\nB;500;-;300\nC;0;500;400\n",
+        "a;b;c;;Remarks\n;3,0;4,0;A;checked\n;;5,0;B;\n;;;C;\n",
         "from\tA\tB\tC\nB\t3\nC\t4\t5\n",
         "from,to,distance\nA,B,3\nrx timeout\nA,C,4\nB,C,5\nB,",
     ],

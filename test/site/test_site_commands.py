@@ -1,6 +1,8 @@
 import csv
 import re
+import runpy
 import shutil
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -24,6 +26,8 @@ def workshop(tmp_path, monkeypatch):
     ("command", "given", "message"),
     [
         ("survey given.csv", "from,to,distance\na,a,3", "line 2: 'a' is at both ends"),
+        ("survey given.csv", ",a,b,c\na,,3,4\nb,,,5\nc\nTotal,0,3,9", "looks like a summary"),
+        ("survey given.csv", "one,two,far,near\na,b,3,4\nb,c,5,6", "name the columns"),
         ("survey given.csv", "from,to,distance\na,b,-3", "no usable distance"),
         ("survey given.csv", "from,to,distance\na,b,3", "name 2 anchors"),
         ("survey given.csv", "from,to,distance\na-1,a_1,3", "share the topic name"),
@@ -130,3 +134,40 @@ def test_the_report_is_self_contained_names_the_faults_and_keeps_ids_as_text(tru
     assert "<ul><li>Availability is" in page
     assert re.findall(r'(?:src|href)="(\w+)', page) == ["data"] * (3 if truth else 2)
     assert ("of the truth" in page) == bool(truth)
+
+
+def test_a_truth_in_the_plane_calibrates_at_the_height_and_never_at_a_guess(capsys):
+    np.savetxt("plan.csv", np.loadtxt("drive_truth.tum")[:, :3], header="time x y", comments="")
+    command = "calibrate drive.csv --anchors brackets.csv --truth"
+    assert main(f"{command} plan.csv".split()) == 2
+    assert "give the tag's --height" in capsys.readouterr().err
+    assert main(f"{command} plan.csv --height 1 -o plan.yaml".split()) == 0
+    offsets = runpy.run_path("simulate.py")["OFFSETS"]
+    assert read_anchors("plan.yaml").offsets == pytest.approx(offsets, abs=0.03)
+
+
+def test_survey_and_coverage_take_the_robots_config(capsys):
+    settings = "anchors: site.csv\nheight: 0.4\nbounds: [1, 2, 5, 4]\ncorners: [A2, A3, A1]\n"
+    Path("robot.yaml").write_text(settings + "origin: [52, 13, 40]\nframe: hall\n")
+    assert main(f"{SURVEY} --known heights.csv --config robot.yaml -o site.csv".split()) == 0
+    assert "A2 is at x = y = 0" in capsys.readouterr().out
+    assert read_anchors("site.csv").origin == pytest.approx((52, 13, 40, 0), abs=1e-5)
+    assert main(["coverage", "--config", "robot.yaml", "-o", "-"]) == 0
+    streams = capsys.readouterr()
+    points = np.loadtxt(streams.out.splitlines()[1:], delimiter=",")[:, :3]
+    assert [points.min(axis=0).tolist(), points.max(axis=0).tolist()] == [[1, 2, 0.4], [5, 4, 0.4]]
+    assert "horizontal error" in streams.err and "vertical error" not in streams.err
+
+
+@pytest.mark.parametrize(("command", "label"), [(SURVEY, "fitting layouts"), (COVERAGE, "mapping")])
+def test_a_terminal_gets_a_progress_bar(command, label, capsys, monkeypatch):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    main(command.split())
+    assert f"{label}:   0%" in capsys.readouterr().err
+
+
+def test_heights_that_are_all_given_are_not_asked_for(capsys):
+    rows = Path("distances.csv").read_text().splitlines()
+    Path("few.csv").write_text("\n".join([r for r in rows if "A8" not in r] + ["A1,A8,4.9"]))
+    assert main(["survey", "few.csv", "--known", "heights.csv"]) == 2
+    assert capsys.readouterr().err.endswith("Each needs at least 3\n")

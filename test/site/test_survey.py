@@ -156,3 +156,16 @@ def test_nonsense_is_refused(seed):
 def test_a_line_of_anchors_is_refused():
     with pytest.raises(InputError, match="in a line"):
         run(np.outer(range(5), [2.0, 0, 0]))
+
+
+@pytest.mark.parametrize("tallest", [0, 8])
+def test_a_site_with_every_pair_measured_is_found_flat_or_not(tallest):
+    rng = np.random.default_rng(0)
+    truth = rng.uniform(0, [40, 30, tallest], (40, 3))
+    pairs = np.column_stack(np.triu_indices(40, 1))
+    distances = separations(truth, pairs) + rng.normal(0, 0.03, len(pairs))
+    distances[::25] += 3
+    result = survey(tuple(map(str, range(40))), pairs, distances)
+    assert np.abs(align(result.positions, truth) - truth).max() < 0.15
+    assert np.flatnonzero(result.suspects).tolist() == list(range(0, len(pairs), 25))
+    assert any("level plane" in note for note in result.notes) == (not tallest)
