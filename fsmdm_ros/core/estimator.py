@@ -1,5 +1,6 @@
 """The server's half of an estimator, for one tag: what all the profiles have in common."""
 
+import dataclasses
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Generator
@@ -44,7 +45,6 @@ class Estimator(ABC):
 
     def __init__(self, anchors: Array, settings: EstimatorSettings) -> None:
         self._anchors, self._settings = anchors, settings
-        self.needed = anchors_needed(settings.height)  # answers, for a search to go on
         self._searches = 0
         self.locks = 0  # counts the tracks that it has started
         self.reset()
@@ -61,6 +61,19 @@ class Estimator(ABC):
         self._search: Rounds[Any] | None = None
         self._searched = -math.inf  # the stamp at which the last search began
         self._rounds = 0
+
+    def level(self, height: float | None) -> None:
+        """Take this for the tag's z from now on. To or from None, the tag is searched for anew."""
+        switched = (height is None) != (self._settings.height is None)
+        self._settings = dataclasses.replace(self._settings, height=height)
+        if switched:
+            position = self._estimate()[1]
+            self.reset(position[:2] if np.isfinite(position).all() else None)
+
+    @property
+    def needed(self) -> int:
+        """The answers that a search takes to go on."""
+        return anchors_needed(self._settings.height, self._settings.sided)
 
     @property
     def stamp(self) -> float:

@@ -72,6 +72,10 @@ class EstimatorSettings(Settings):
         told = bool(self.bounds) or (self.side is not None and self.height is None)
         return told and self.profile == "robust"
 
+    def check_odometry(self) -> None:
+        if self.profile != "robust":
+            raise InputError(f"the {self.profile} profile takes no odometry: set profile to robust")
+
     def check_anchors(self, positions: Array) -> None:
         """Raise `InputError` unless these anchors can fix a position with these settings."""
         check_layout(positions, self.height, self.sided)

@@ -9,6 +9,7 @@ from fsmdm_ros.core.records import Array
 SEARCHING = "searching for the tag"
 UNANSWERED = "too few sensors answer the server"
 UNSUPPORTED = "too few ranges agree on one position"
+DRIFTED = "odometry alone has left the position too vague"
 AMBIGUOUS = "two distant positions fit the ranges about equally well"
 
 

@@ -7,43 +7,53 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
-from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from nav_msgs.msg import Odometry
 from std_msgs.msg import Float64MultiArray
 from std_srvs.srv import Trigger
 
-from fsmdm_ros.core.body.pose import UNKNOWN_ANGLE_VARIANCE
-from fsmdm_ros.core.ids import tag_topic, topic_token
+from fsmdm_ros.core import odometry
+from fsmdm_ros.core.body.pose import BodySettings
 from fsmdm_ros.core.limits import MAX_ANCHORS, MAX_COORDINATE
+from fsmdm_ros.core.protocol.height import LiveHeight
 from fsmdm_ros.core.protocol.server import Output, Server
-from fsmdm_ros.core.records import SINGLE_TAG, Fix
+from fsmdm_ros.core.protocol.tag import Aids
 from fsmdm_ros.core.settings import EstimatorSettings, ProtocolSettings
+from fsmdm_ros.core.tracking.rolling import Wheels
+from fsmdm_ros.files.globe import Globe, GlobeSettings
 from fsmdm_ros.nodes.plumbing import wire
 from fsmdm_ros.nodes.plumbing.alarm import Alarm
-from fsmdm_ros.nodes.plumbing.base import BaseNode, best_effort, reliable, to_stamp
-from fsmdm_ros.nodes.plumbing.cdr import pack_pose
+from fsmdm_ros.nodes.plumbing.base import BaseNode, best_effort, to_seconds
 from fsmdm_ros.nodes.plumbing.diagnostics import ServerDiagnostics
+from fsmdm_ros.nodes.plumbing.fixes import FixPublisher
+from fsmdm_ros.nodes.plumbing.height import HeightInput
+from fsmdm_ros.nodes.plumbing.poses import read_position, read_yaw
 from fsmdm_ros.nodes.plumbing.settings import FrameSettings, ServerSettings, TagSettings
 from fsmdm_ros.nodes.plumbing.transforms import TransformPublisher
 from fsmdm_ros.nodes.start.hosting import run_node
-
-_LEAST_COVARIANCE = 1e-6 * np.eye(3)  # m^2; robot_localization reads zero as near-total trust
 
 
 class ServerNode(BaseNode):
     def __init__(self, name: str, values: Mapping[str, Any] | None = None, **options: Any) -> None:
         super().__init__(name, values, **options)
         self._settings = self.declare_settings(EstimatorSettings)
-        tags = self.declare_settings(TagSettings).ids
+        tags = self.declare_settings(TagSettings)
         self._frame = self.declare_settings(FrameSettings).frame
+        own = self.declare_settings(ServerSettings)
         self._server = Server(
             self._settings,
             self.declare_settings(ProtocolSettings),
             session=1 + secrets.randbits(wire.TOKEN_BITS),
-            tags=tags,
+            tags=tags.ids,
+            aids=self._aids(tags, own.height_topic),
         )
-        publish_tf = self.declare_settings(ServerSettings).publish_tf
-        transforms = TransformPublisher(self) if publish_tf else None
-        self._poses = {tag: _PosePublisher(self, tag, self._frame, transforms) for tag in tags}
+        anchors = self.declare_anchors()
+        origin = anchors.origin if anchors else self.declare_settings(GlobeSettings).origin
+        outputs = (
+            TransformPublisher(self) if own.publish_tf else None,
+            Globe(origin) if origin else None,
+        )
+        self._poses = {tag: FixPublisher(self, tag, self._frame, *outputs) for tag in tags.ids}
         self._diagnostics = ServerDiagnostics(self, self._server)
         self._publisher = self.create_publisher(Float64MultiArray, wire.GLOBAL_TOPIC, best_effort())
         self._alarm = Alarm(self, self._on_alarm)
@@ -53,6 +63,27 @@ class ServerNode(BaseNode):
         self.subscribe(PoseWithCovarianceStamped, "/initialpose", self._on_hint, best_effort(1))
         self.create_service(Trigger, "reset", self._on_reset)
         self.every(1.0, self._mention_findings)
+
+    def _aids(self, tags: TagSettings, height_topic: str) -> dict[str, Aids]:
+        """Subscribe to the odometry and the height, which hold for the tags on the robot."""
+        names = "use_odometry", "odom_topic", "tag_positions", "body_tags"
+        body, height = self.declare_settings(BodySettings, *names), None
+        if height_topic:
+            height = LiveHeight(self._settings)
+            HeightInput(self, height_topic, height)
+        if not body.use_odometry:
+            return dict.fromkeys(body.body_tags or tags.ids, Aids(height=height))
+        self._settings.check_odometry()
+        self._path = odometry.Odometry()
+        self.subscribe(Odometry, body.odom_topic, self._on_odometry, best_effort(100))
+        arms = body.layout(tags.tags).items()
+        return {tag: Aids(Wheels(self._path, complex(*arm[:2])), height) for tag, arm in arms}
+
+    def _on_odometry(self, message: Odometry) -> None:
+        stamp, pose = to_seconds(message.header.stamp) or self.now(), message.pose.pose
+        x, y, z = read_position(pose.position).tolist()
+        if self._path.add(stamp, x, y, z, read_yaw(pose.orientation)):
+            self._step(self._server.coast, time.monotonic())
 
     def _on_local(self, packed: bytes) -> None:
         now = time.monotonic()
@@ -98,29 +129,6 @@ class ServerNode(BaseNode):
         for tag in self._server.tags.values():
             for subject, note in tag.estimator.findings().notes.items():
                 self.warn(subject, note, period=math.inf)
-
-
-class _PosePublisher:
-    """One tag's outputs."""
-
-    def __init__(
-        self, node: BaseNode, tag: str, frame: str, transforms: TransformPublisher | None
-    ) -> None:
-        self._frame, self._transforms = frame, transforms
-        self._child = "tag" if tag == SINGLE_TAG else f"tag_{topic_token(tag)}"
-        self._plain = node.create_publisher(PoseStamped, tag_topic(tag, "pose"), reliable())
-        self._full = node.create_publisher(
-            PoseWithCovarianceStamped, tag_topic(tag, "pose_with_covariance"), reliable()
-        )
-        self._covariance = np.diag([0.0] * 3 + [UNKNOWN_ANGLE_VARIANCE] * 3)  # a tag has no heading
-
-    def publish(self, fix: Fix) -> None:
-        pose = fix.time, self._frame, fix.position.tolist()
-        self._plain.publish(pack_pose(*pose))
-        self._covariance[:3, :3] = fix.covariance + _LEAST_COVARIANCE
-        self._full.publish(pack_pose(*pose, self._covariance.ravel().tolist()))
-        if self._transforms:
-            self._transforms.send(to_stamp(fix.time), self._frame, self._child, fix.position)
 
 
 def main() -> int:

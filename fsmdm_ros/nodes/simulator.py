@@ -6,9 +6,11 @@ from typing import Any
 
 from fsmdm_ros.core.body.pose import BodySettings
 from fsmdm_ros.core.settings import EstimatorSettings
+from fsmdm_ros.nodes.plumbing import wheels
 from fsmdm_ros.nodes.plumbing.base import BaseNode, to_stamp
 from fsmdm_ros.nodes.plumbing.settings import DurationSettings, TagSettings
 from fsmdm_ros.nodes.plumbing.source import RangeOutlet
+from fsmdm_ros.nodes.start.arguments import SIMULATED_BODY
 from fsmdm_ros.nodes.start.hosting import run_node
 from fsmdm_ros.nodes.start.plan import mounts
 from fsmdm_ros.sim.radio import RadioSettings
@@ -25,16 +27,21 @@ class SimulatorNode(BaseNode):
         radio = self.declare_settings(
             RadioSettings, live=RadioSettings.parameters(), on_change=self._retune
         )
+        body = self.declare_settings(BodySettings, *SIMULATED_BODY)
         self._duration = self.declare_settings(DurationSettings).duration or math.inf
         self._simulation = Simulation(
             scene,
             radio,
             anchors=self.declare_anchors(),
             tags=len(tags.ids),
-            mounts=mounts(self.declare_settings(BodySettings, "tag_positions", "body_tags"), tags),
+            mounts=mounts(body, tags),
             height=self.declare_settings(EstimatorSettings, "height").height,
         )
         self._outlet = RangeOutlet(self, self._simulation.anchors.ids, tags.ids)
+        self._wheels = None
+        if body.use_odometry:  # odom_topic alone names a robot's own odometry
+            with_tf = body.publish_map_to_odom
+            self._wheels = wheels.OdometryOutlet(self, body.odom_topic, scene.seed, with_tf=with_tf)
         self._outlet.when_heard(self._start)
 
     def _retune(self, radio: RadioSettings) -> None:
@@ -43,6 +50,14 @@ class SimulatorNode(BaseNode):
     def _start(self) -> None:
         self._began = self._latest = self.now()
         self._timer = self.every(1 / self._simulation.scene.rate, self._step)
+        if self._wheels:
+            self.every(1 / wheels.RATE, self._roll)
+
+    def _roll(self) -> None:
+        assert self._wheels
+        now = self.now()
+        bodies, yaws = self._simulation.bodies(now - self._began)
+        self._wheels.send(now, bodies[0], yaws.item(0))
 
     def _step(self) -> None:
         now = self.now()

@@ -72,9 +72,13 @@ class Simulation:
         self._starts = (self._rng.random() + spacing) * self._route.length
         self._obstacles = Obstacles.draw(self._rng, (len(self._mounts), len(self.anchors.ids)))
 
+    def bodies(self, time: float) -> tuple[Array, Array]:
+        """The true position and yaw of what carries each tag."""
+        return self._route.at(self._starts + self.scene.tag_speed * time)
+
     def sample(self, time: float) -> Epoch:
         """The truth depends on `time` alone; the errors, on how many samples came before."""
-        bodies, yaws = self._route.at(self._starts + self.scene.tag_speed * time)
+        bodies, yaws = self.bodies(time)
         cos, sin = np.cos(yaws), np.sin(yaws)
         ahead, left, up = self._mounts.T
         positions = bodies + np.column_stack(

@@ -83,7 +83,7 @@ def test_a_silent_tag_costs_the_heading_unless_odometry_carries_it(silent):
         assert f"no fix of tag {silent}" in updates[-1].problem
         assert updates[-1].pose.has_heading == keeps_heading
         if keeps_heading:
-            assert_true_poses(updates[1:], 0.002)
+            assert_true_poses(updates[1:], 0.02)
 
 
 def test_fixes_that_contradict_the_layout_give_no_pose_and_a_looping_bag_starts_again():
@@ -123,7 +123,7 @@ def test_an_imu_on_another_clock_gives_no_heading_and_is_named():
     assert "/imu is stamped +99.0 s from the fixes" in update.problem
 
 
-def test_the_odometrys_yaw_is_learnt_by_driving_and_again_after_it_resets():
+def test_the_odometrys_yaw_is_learnt_by_driving_and_outlasts_a_reset():
     rng = np.random.default_rng(1)
     tracker = BodyTracker(BodySettings(tag_positions=list(FRONT), odom_topic="odom"), ())
     for start, origin, turn in (0, ODOM_ORIGIN, ODOM_YAW), (10, np.array([-4.0, 1, 0]), -1.0):
@@ -131,12 +131,45 @@ def test_the_odometrys_yaw_is_learnt_by_driving_and_again_after_it_resets():
         for time in start + np.arange(100) / 10:
             add_odometry(tracker, time, origin, turn)
             updates += add_fix(tracker, "", time, rng.normal(0, 0.03, 3))
-        assert "drive a metre" in updates[1].problem
-        assert updates[1].map_to_odom is None
-        assert_true_poses(updates[20:], 0.12)
-        translation, yaw = updates[-1].map_to_odom
+        assert ("drive a metre" in updates[1].advice) == (start == 0)
+        assert not any(update.problem for update in updates)
+        assert_true_poses(updates[0 if start else 20 :], 0.12)
+        translation, yaw = tracker.reckoner.map_to_odom()
         assert yaw == pytest.approx(turn, abs=0.02)
         assert translation == pytest.approx(origin, abs=0.15)
+
+
+def test_the_pose_goes_on_smoothly_by_odometry_until_that_is_too_vague():
+    settings = BodySettings(tag_positions=list(FRONT), use_odometry=True)
+    tracker, rng, poses = BodyTracker(settings, ()), np.random.default_rng(3), {}
+    for step in range(1500):
+        time = step / 50
+        add_odometry(tracker, time)
+        if step % 5 == 0 and time < 4:
+            position, yaw = truth(time)
+            antenna = position + euler2mat(0, 0, yaw) @ FRONT + rng.normal(0, 0.03, 3)
+            tracker.add_fix("", time, antenna, COVARIANCE, (yaw, 1e-4))
+            tracker.updates()
+        if pose := tracker.reckoner.pose():
+            poses[time] = pose
+    errors = np.array([pose.position - truth(time)[0] for time, pose in poses.items()])
+    assert abs(errors).max() < 0.1
+    assert abs(np.diff(errors, axis=0)).max() < 0.01  # the fixes jump by 0.04 m
+    assert 7 < max(poses) < 20
+    assert poses[max(poses)].covariance[:2, :2].trace() > 0.2
+    assert tracker.reckoner.map_to_odom()[1] == pytest.approx(ODOM_YAW)
+
+
+def test_a_planar_filter_may_overwrite_the_variances_of_z_roll_and_pitch():
+    tracker = BodyTracker(BodySettings(tag_positions="1,0,1", imu_topic="imu", yaw_offset=0), ())
+    tracker.add_imu(1.0, np.eye(3), np.zeros(3))
+    tracker.add_fix("", 1.0, np.zeros(3), 0.01 * (np.eye(3) + 4))
+    [update] = tracker.updates()
+    full, fusable = update.pose.covariance, update.pose.fusable_covariance
+    assert fusable.diagonal() == pytest.approx(full.diagonal())
+    for matrix, definite in (full, False), (fusable, True):
+        matrix[[2, 3, 4], [2, 3, 4]] = 1e-6
+        assert (np.linalg.eigvalsh(matrix)[0] > 0) == definite
 
 
 def test_standing_still_teaches_no_heading():

@@ -132,6 +132,13 @@ def test_one_tag_has_no_heading_until_the_imu_gives_one(rig, capfd):
     assert parts(robot.poses[-1].pose.position) == pytest.approx([3, 4, 0], abs=1e-6)
 
 
+def test_a_lone_tag_is_told_once_how_to_come_by_a_heading(rig, capfd):
+    robot = rig({"tag_positions": "0,0,0.5"})
+    robot.drive({"pose_with_covariance": fix(1, 2, 3)}, lambda: len(robot.full) >= 10)
+    assert capfd.readouterr().err.count("no heading from one tag") == 1
+    assert not robot.body._troubled_updates
+
+
 def test_broken_fixes_are_skipped(rig):
     robot = rig({"tag_positions": "0,0,0.5"})
     negative = fix(9, 9, 9)
@@ -157,13 +164,17 @@ def test_map_to_odom_takes_the_odometry_to_the_measured_pose(rig):
     odometry.pose.pose.position = Point(x=2.0, y=1.0)
 
     robot.drive({"/odom": odometry, FRONT: fix(3, 5, 0.5)}, lambda: len(robot.full) >= 10)
-    assert not transforms  # one tag that stands still gives no heading
+    assert transforms and not robot.poses  # one tag that stands still gives only a position
 
     messages = {"/odom": odometry, FRONT: fix(3, 5, 0.5), REAR: fix(3, 4, 0.5)}
-    robot.drive(messages, lambda: len(transforms) >= 3 and len(robot.poses) >= 5)
-    [stamped] = transforms[2].transforms
+    robot.drive(messages, lambda: len(robot.poses) >= 5)
+    transforms.clear()
+    robot.drive({}, lambda: len(transforms) >= 8)  # it goes on with no news at all
+    stamps = [to_seconds(each.transforms[0].header.stamp) for each in transforms[3:]]
+    assert np.diff(stamps).min() > 0
+    assert stamps[0] > to_seconds(robot.poses[-1].header.stamp) + 0.25
+    [stamped] = transforms[-1].transforms
     assert (stamped.header.frame_id, stamped.child_frame_id) == ("map", "odom")
-    assert stamped.header.stamp in [pose.header.stamp for pose in robot.poses]
     assert parts(stamped.transform.translation) == pytest.approx([4, 2, 0], abs=1e-6)
     assert parts(stamped.transform.rotation, "xyzw") == pytest.approx(parts(FACING_Y, "xyzw"))
 

@@ -49,6 +49,10 @@ class FsmdmEstimator(Estimator):
         self._started = -math.inf  # the stamp of the last cold start
         self._audit_interval = _AUDITS[0]
 
+    def level(self, height: float | None) -> None:
+        super().level(height)
+        self._rules.settings = self._settings
+
     @property
     def beacon(self) -> Beacon | None:
         return self._track.beacon if self._track else None

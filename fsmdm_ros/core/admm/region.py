@@ -8,7 +8,6 @@ from fsmdm_ros.core.settings import EstimatorSettings
 
 _STATED, _ASSUMED = 25.0, 8.0  # log odds against a place that the user, or the default, rules out
 _MARGIN = 5.0  # times range_noise, by which an estimate may stray past the bounds
-_THIN = 0.2  # the anchors' spread across their plane or row, over their radius
 
 
 class Region:
@@ -21,8 +20,7 @@ class Region:
         self._box = np.array([[-np.inf] * 3, [np.inf] * 3])
         self._box[:, : len(settings.bounds) // 2] = np.reshape(settings.bounds, (2, -1))
         self._box += [[-_MARGIN * settings.range_noise], [_MARGIN * settings.range_noise]]
-        thin = layout.spreads[2 if layout.height is None else 1] <= _THIN * layout.radius
-        self.picks_a_mirror = self.sided or bool(thin and settings.bounds)
+        self.picks_a_mirror = self.sided or bool(layout.thin and settings.bounds)
 
     def log_odds(self, points: Array) -> Array:
         """Zero for each of `(..., 3)` points that is allowed, and negative for the others."""

@@ -20,7 +20,7 @@ _STEP = 3.0  # times the scale: 1 / (c + d), and the residual at which a sensor'
 _HARDEST_PULL = 0.8  # of that step; an honest sensor's first iteration stays within 0.58
 
 
-@dataclass(frozen=True)
+@dataclass
 class Rules:
     settings: EstimatorSettings
     additions: Additions

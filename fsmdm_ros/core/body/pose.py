@@ -24,6 +24,7 @@ BASELINE_GATE = 4.0  # standard deviations
 UNKNOWN_ANGLE_VARIANCE = 1e3  # rad^2
 MAX_KNOWN_VARIANCE = 1.0  # rad^2; an angle less certain than this is unknown
 
+_PLANAR = np.array([1, 1, 0, 0, 0, 1])  # x, y and yaw
 _TOPIC = re.compile(r"/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
 _ARM_COORDINATE = Parameter(float, 0.0, "", unit="m", bounds=(-1e3, 1e3))
 _ANGLE = Parameter(float, 0.0, "", unit="rad", bounds=(-6.3, 6.3))
@@ -41,6 +42,11 @@ class BodySettings(Settings):
     )
     odom_topic: str = parameter(
         "", "nav_msgs/Odometry topic; gives the orientation too, where there is no imu_topic"
+    )
+    use_odometry: bool = parameter(
+        False,
+        "let the odometry on odom_topic (unset: /odom) predict the motion, which needs the robust "
+        "profile; do not fuse the result with that odometry again",
     )
     yaw_offset: float | None = parameter(
         None,
@@ -61,9 +67,10 @@ class BodySettings(Settings):
     )
 
     def check(self) -> None:
+        if self.use_odometry and not self.odom_topic:
+            object.__setattr__(self, "odom_topic", "/odom")
         for name, topic in ("imu_topic", self.imu_topic), ("odom_topic", self.odom_topic):
-            if topic and not _TOPIC.fullmatch(topic):
-                raise InputError(f"{name} is {topic!r}: give a topic's name, such as /imu/data")
+            check_topic(name, topic)
         if self.imu_mounting and not self.imu_topic:
             raise InputError("imu_mounting is set without an IMU: give imu_topic")
         if len(_numbers("imu_mounting", self.imu_mounting, _ANGLE)) not in (0, 3):
@@ -90,6 +97,8 @@ class BodySettings(Settings):
                 raise InputError(f"body_tags names {tag!r}: name each once, and in tags too")
         names = self.body_tags or tags or (SINGLE_TAG,)
         values = _numbers("tag_positions", self.tag_positions, _ARM_COORDINATE)
+        if not values and len(names) == 1 and self.use_odometry:
+            values = [0.0] * 3
         if len(values) != 3 * len(names):
             raise InputError(
                 f"tag_positions has {len(values)} numbers for {len(names)} tag(s): "
@@ -107,6 +116,11 @@ class BodySettings(Settings):
                 "the IMU reads 0), or odom_topic to learn the heading by driving"
             )
         return dict(zip(names, arms, strict=True))
+
+
+def check_topic(name: str, topic: str) -> None:
+    if topic and not _TOPIC.fullmatch(topic):
+        raise InputError(f"{name} is {topic!r}: give a topic's name, such as /imu/data")
 
 
 def _numbers(name: str, items: tuple[str, ...], kind: Parameter) -> list[float]:
@@ -135,6 +149,14 @@ class BodyPose:
     @property
     def has_heading(self) -> bool:
         return bool(self.covariance[5, 5] < MAX_KNOWN_VARIANCE)
+
+    @property
+    def fusable_covariance(self) -> Array:
+        """With no term that ties z, roll or pitch to anything else.
+
+        A planar filter overwrites their variances, which would leave such a matrix indefinite.
+        """
+        return self.covariance * np.maximum(np.outer(_PLANAR, _PLANAR), np.eye(6))
 
 
 class LayoutMismatchError(Exception):
@@ -234,12 +256,3 @@ def _fit(
             break
     covariance = np.linalg.inv(information)
     return position, angles, (covariance + covariance.T) / 2
-
-
-def map_to_odom(pose: BodyPose, odometry: Array) -> tuple[Array, float]:
-    """The translation and yaw of `odom` in `map`, from the same instant's odometry (6,).
-
-    Both frames have z up (REP-105), so the transform between them has no roll or pitch.
-    """
-    yaw = float(wrap(pose.angles[2] - odometry[5]))
-    return pose.position - euler2mat(0, 0, yaw) @ odometry[:3], yaw

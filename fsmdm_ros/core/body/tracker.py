@@ -1,14 +1,12 @@
 """Streams of fixes, IMU readings and odometry in; the body's poses out, one for each instant."""
 
-import bisect
 import math
-from collections import deque
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
-from transforms3d.euler import euler2mat, mat2euler
+from transforms3d.euler import mat2euler
 
+from fsmdm_ros.core.body.heading import HeadingFilter
 from fsmdm_ros.core.body.pose import (
     UNKNOWN_ANGLE_VARIANCE,
     BodyPose,
@@ -17,121 +15,22 @@ from fsmdm_ros.core.body.pose import (
     Orientation,
     body_pose,
     gives_heading,
-    map_to_odom,
-    planar_rotation,
-    wrap,
 )
-from fsmdm_ros.core.cadence import LONGEST_PERIOD, SLACK
+from fsmdm_ros.core.body.reckoning import Reckoner
+from fsmdm_ros.core.body.stream import HISTORY, Sample, Stream
+from fsmdm_ros.core.odometry import Odometry
 from fsmdm_ros.core.records import Array
+from fsmdm_ros.core.tracking.rolling import Wheels
 
-HISTORY = 3.0  # s that a stream keeps beyond any wait; a stamp further back than this is a restart
-MAX_SAMPLES = 4000  # in a stream, whatever its rate
-PATIENCE = 0.3  # s that a late stream is waited for, at the least
-_PERIODS = 2.5  # for which a stream is waited for, and across which it is interpolated
 ACCELERATION = 2.0  # m/s^2; what a tag may do unseen between two fixes
-
-
-class Sample(NamedTuple):
-    time: float
-    value: Array  # (6,) position, then roll, pitch, yaw
-    covariance: Array  # (3, 3) of a fix's position, or of the angles of an IMU or odometry
-
-
-class Stream:
-    """The recent samples of one source, to be read at any instant between them."""
-
-    def __init__(self) -> None:
-        self.samples: deque[Sample] = deque(maxlen=MAX_SAMPLES)
-        self._gaps = math.inf, math.inf
-
-    @property
-    def latest(self) -> float:
-        return self.samples[-1].time if self.samples else -math.inf
-
-    @property
-    def patience(self) -> float:
-        """By the shorter of the last two gaps, so that one outage does not pass for slowness."""
-        period = min(self._gaps)
-        return max(PATIENCE, _PERIODS * (min(period, LONGEST_PERIOD) if period < math.inf else 1))
-
-    def add(self, sample: Sample, wait: float = 0.0) -> None:
-        """`wait` is how long another stream may keep this sample from being read."""
-        if sample.time < self.latest - HISTORY:
-            self.samples.clear()
-        if sample.time > self.latest:
-            self._gaps = self._gaps[1], sample.time - self.latest
-            self.samples.append(sample)
-        while self.samples[0].time < sample.time - HISTORY - max(wait, self.patience):
-            self.samples.popleft()
-
-    def is_due(self, time: float, now: float) -> bool:
-        """Whether a sample that covers `time` has yet to come, and is worth waiting for."""
-        return self.latest < time and now - self.latest <= self.patience
-
-    def at(self, time: float, acceleration: float = 0.0) -> Sample | None:
-        index = bisect.bisect_left(self.samples, time, key=lambda sample: sample.time)
-        if index == len(self.samples):
-            return None
-        before, after = self.samples[index - 1], self.samples[index]
-        if after.time == time:
-            return after
-        if index == 0 or after.time - before.time > max(SLACK, self.patience):
-            return None
-        share = (time - before.time) / (after.time - before.time)
-        change = after.value - before.value
-        change[3:] = wrap(change[3:])
-        # Neighbouring fixes share their errors, so their mean is no more certain than they are.
-        covariance = (1 - share) * before.covariance + share * after.covariance
-        sag = acceleration * (time - before.time) * (after.time - time) / 2
-        return Sample(time, before.value + share * change, covariance + sag**2 * np.eye(3))
-
-
-class OdometryAlignment:
-    """The yaw of `odom` in `map`: the turn that lays a tag's last metres in one on the other."""
-
-    SPACING = 0.1  # m driven between kept points, so that standing still forgets nothing
-    POINTS = 60  # few enough to follow the odometry's drift
-    MAX_SPREAD = math.radians(10)  # a yaw less certain than this is not used
-    JUMP = 0.5  # m of disagreement, beyond the fix's noise, that means a reset or a carried robot
-
-    def __init__(self) -> None:
-        self._points: deque[Array] = deque(maxlen=self.POINTS)  # odom x y, map x y, variance
-        self._last: dict[str, Array] = {}
-        self.yaw = 0.0
-        self.variance = UNKNOWN_ANGLE_VARIANCE
-
-    def add(self, tag: str, in_odom: Array, fix: Sample) -> None:
-        point = np.array([*in_odom[:2], *fix.value[:2], np.trace(fix.covariance[:2, :2]) / 2])
-        if tag in self._last:
-            step = point - self._last[tag]
-            driven, seen = math.hypot(*step[:2]), math.hypot(*step[2:4])
-            if abs(driven - seen) > self.JUMP + 4 * math.sqrt(point[4] + self._last[tag][4]):
-                self._points.clear()
-                self._last.clear()
-            elif driven < self.SPACING:
-                return
-        self._last[tag] = point
-        self._points.append(point)
-        self._refit(np.array(self._points))
-
-    def _refit(self, points: Array) -> None:
-        centred = points - points.mean(axis=0)
-        driven, seen = centred[:, :2], centred[:, 2:4]
-        self.yaw = planar_rotation(driven, seen)
-        residuals = seen - driven @ euler2mat(0, 0, self.yaw)[:2, :2].T
-        noise = max(np.mean(residuals**2), np.mean(points[:, 4]))
-        # Multipath errors last for metres, so many points are counted as no better than one.
-        extent = np.mean(np.sum(driven**2, axis=1))
-        usable = noise < self.MAX_SPREAD**2 * extent
-        self.variance = noise / extent if usable else UNKNOWN_ANGLE_VARIANCE
 
 
 @dataclass(frozen=True, eq=False)
 class BodyUpdate:
     time: float
     pose: BodyPose | None
-    map_to_odom: tuple[Array, float] | None  # translation and yaw
-    problem: str  # what is missing, and the cure; empty when nothing is
+    problem: str = ""  # what is wrong, and the cure
+    advice: str = ""  # how to come by a heading, which is worth saying once
 
 
 class BodyTracker:
@@ -141,12 +40,18 @@ class BodyTracker:
         self.arms = settings.layout(tags)
         self._settings = settings
         self._mounting = settings.mounting
+        self.path = Odometry()
+        self.reckoner = Reckoner(self.path)
         self._restart()
 
     def _restart(self) -> None:
         self._fixes = {tag: Stream() for tag in self.arms}
         self._imu, self._odometry = Stream(), Stream()
-        self._alignment = OdometryAlignment()
+        self._headings = {tag: Stream() for tag in self.arms}  # as the server found them
+        self._filters = {
+            tag: HeadingFilter(Wheels(self.path, complex(*arm[:2])))
+            for tag, arm in self.arms.items()
+        }
         self._done = -math.inf
 
     @property
@@ -157,9 +62,20 @@ class BodyTracker:
     def _wait(self) -> float:
         return max(stream.patience for stream in self._fixes.values())
 
-    def add_fix(self, tag: str, time: float, position: Array, covariance: Array) -> None:
+    def add_fix(
+        self,
+        tag: str,
+        time: float,
+        position: Array,
+        covariance: Array,
+        heading: tuple[float, float] | None = None,
+    ) -> None:
+        """`heading` is the robot's yaw and its variance, from a server that uses odometry."""
         if time < self._newest - HISTORY:
             self._restart()
+        if heading:
+            sample = Sample(time, np.append(np.zeros(5), heading[0]), heading[1] * np.eye(3))
+            self._headings[tag].add(sample, self._wait)
         self._fixes[tag].add(Sample(time, np.append(position, np.zeros(3)), covariance), self._wait)
 
     def add_imu(self, time: float, rotation: Array, variances: Array) -> None:
@@ -168,11 +84,11 @@ class BodyTracker:
         angles = mat2euler(rotation @ self._mounting.T)
         self._imu.add(Sample(time, np.append(np.zeros(3), angles), np.diag(variances)), self._wait)
 
-    def add_odometry(self, time: float, position: Array, rotation: Array, variances: Array) -> None:
-        variances = self._bounded(variances)
-        self._odometry.add(
-            Sample(time, np.append(position, mat2euler(rotation)), np.diag(variances)), self._wait
-        )
+    def add_odometry(self, time: float, position: Array, rotation: Array, variances: Array) -> bool:
+        """False for a pose that has been overtaken."""
+        value = np.append(position, mat2euler(rotation))
+        self._odometry.add(Sample(time, value, np.diag(self._bounded(variances))), self._wait)
+        return self.path.add(time, *value[[0, 1, 2, 5]].tolist())
 
     def _bounded(self, variances: Array) -> Array:
         """Drivers write 0 where they have no estimate, and anything huge for an unknown angle."""
@@ -202,9 +118,12 @@ class BodyTracker:
         }
         imu, odometry = self._imu.at(time), self._odometry.at(time)
         arms = np.array([self.arms[tag] for tag in fixes])
-        measured = self._orientation(imu, odometry)
-        if self._settings.yaw_offset is None and gives_heading(arms):
-            measured.variances[2] = UNKNOWN_ANGLE_VARIANCE  # it was learnt from these same tags
+        measured = self._orientation(imu if self._settings.imu_topic else odometry)
+        yaw, variance = self._heading(time, fixes)
+        # Tags that give a heading themselves would count twice through the filters on their fixes.
+        if variance < math.inf and (self._settings.use_odometry or not gives_heading(arms)):
+            measured.angles[2] = yaw
+            measured.variances[2] = variance + self._settings.orientation_noise**2
         try:
             pose = body_pose(
                 arms,
@@ -214,33 +133,31 @@ class BodyTracker:
             )
         except LayoutMismatchError as mismatch:
             problem = f"no base_link pose: {mismatch}: check tag_positions and range_noise"
-            return BodyUpdate(time, None, None, problem)
-        transform = None
-        if odometry:
-            levers = arms @ euler2mat(*odometry.value[3:]).T
-            for (tag, fix), lever in zip(fixes.items(), levers, strict=True):
-                self._alignment.add(tag, odometry.value[:3] + lever, fix)
-            if pose.has_heading:
-                transform = map_to_odom(pose, odometry.value)
-        return BodyUpdate(time, pose, transform, self._problem(time, pose, set(fixes)))
+            return BodyUpdate(time, None, problem)
+        self.reckoner.correct(time, pose)
+        problem = self._problem(time, set(fixes))
+        return BodyUpdate(time, pose, problem, "" if problem or pose.has_heading else self._advice)
 
-    def _orientation(self, imu: Sample | None, odometry: Sample | None) -> Orientation:
+    def _orientation(self, source: Sample | None) -> Orientation:
         measured = Orientation.unknown()
-        source = imu if self._settings.imu_topic else odometry
         if source:
-            measured.angles[:2] = source.value[3:5]
-            measured.variances[:2] = np.diag(source.covariance)[:2]
-        if self._settings.yaw_offset is not None:
-            if source:
-                measured.angles[2] = source.value[5] + self._settings.yaw_offset
-                measured.variances[2] = source.covariance[2, 2]
-        elif odometry:
-            # The odometry's own yaw variance is that of its drift, which the alignment removes.
-            measured.angles[2] = odometry.value[5] + self._alignment.yaw
-            measured.variances[2] = self._alignment.variance + self._settings.orientation_noise**2
+            known = slice(2 if self._settings.yaw_offset is None else 3)
+            measured.angles[known] = source.value[3:][known]
+            measured.angles[2] += self._settings.yaw_offset or 0.0
+            measured.variances[known] = np.diag(source.covariance)[known]
         return measured
 
-    def _problem(self, time: float, pose: BodyPose, heard: set[str]) -> str:
+    def _heading(self, time: float, fixes: dict[str, Sample]) -> tuple[float, float]:
+        """The yaw that driving has shown, and its variance, by the tag that knows it best."""
+        settings, found = self._settings, [(0.0, math.inf)]
+        for tag, fix in fixes.items():
+            if settings.use_odometry and (heading := self._headings[tag].at(time)):
+                found.append((heading.value[5], heading.covariance[2, 2]))
+            elif settings.odom_topic and not settings.use_odometry and settings.yaw_offset is None:
+                found.append(self._filters[tag].add(time, fix.value[:3], fix.covariance))
+        return min(found, key=lambda each: each[1])
+
+    def _problem(self, time: float, heard: set[str]) -> str:
         settings = self._settings
         for topic, stream in (settings.imu_topic, self._imu), (settings.odom_topic, self._odometry):
             if topic and not stream.samples:
@@ -252,8 +169,11 @@ class BodyTracker:
                 )
         if missing := [tag for tag in self.arms if tag not in heard]:
             return f"no fix of tag {', '.join(missing)} to pair with the others: see /diagnostics"
-        if pose.has_heading:
-            return ""
+        return ""
+
+    @property
+    def _advice(self) -> str:
+        settings = self._settings
         if len(self.arms) > 1 or settings.yaw_offset is not None:
             return "no heading: its source reports a variance too large to use"
         if settings.odom_topic:

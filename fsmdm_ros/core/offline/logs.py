@@ -46,7 +46,8 @@ def track_log(
     settings.check_anchors(anchors.positions)
     wheels, poses = None, deque[list[float]]()
     if odometry:
-        _check_odometry(odometry, log, settings)
+        settings.check_odometry()
+        _check_odometry(odometry, log)
         wheels = Wheels(Odometry(), complex(*arm[:2]))
         poses.extend(np.column_stack([odometry.times, odometry.poses]).tolist())
     federation = Federation(anchors.positions, settings, mechanisms, wheels)
@@ -120,13 +121,11 @@ class _Fixes:
         positions, covariances, yaws = (
             np.array([row[n] for row in valid.values()]) for n in range(3)
         )
-        times, yaws = np.array(list(valid)), yaws if with_yaws else None
-        return Track(times, positions.reshape(-1, 3), covariances.reshape(-1, 3, 3), yaws)
+        places = positions.reshape(-1, 3), covariances.reshape(-1, 3, 3)
+        return Track(np.array(list(valid)), *places, yaws if with_yaws else None)
 
 
-def _check_odometry(odometry: OdometryLog, log: RangeLog, settings: EstimatorSettings) -> None:
-    if settings.profile != "robust":
-        raise InputError(f"the {settings.profile} profile takes no odometry: choose robust")
+def _check_odometry(odometry: OdometryLog, log: RangeLog) -> None:
     if odometry.times[-1] < log.times[0] or odometry.times[0] > log.times[-1]:
         raise InputError(
             f"the odometry runs from {odometry.times[0]:.3f} to {odometry.times[-1]:.3f} s, and "

@@ -12,10 +12,12 @@ from fsmdm_ros.core.protocol.roster import Member, Roster
 from fsmdm_ros.core.protocol.server import Server
 from fsmdm_ros.core.protocol.tag import Tag
 from fsmdm_ros.core.readings import describe_drops
+from fsmdm_ros.core.verdict import DRIFTED
 
 OK, WARN, ERROR = range(3)  # as in diagnostic_msgs
 
 NO_RANGES = "no ranges are arriving"
+COASTING = "no ranges are arriving: going on by odometry alone"
 NO_NEWS = "ranges arrive, but the sensors do not hear the server"
 TWO_SERVERS = "two servers are running in this namespace: stop one"
 TOO_MANY = "more sensors than the limit: split the site by namespace"
@@ -30,6 +32,7 @@ STUCK = "its radio repeats an old range: restart it, or check its driver"
 ALWAYS_OFF = "this anchor is always off: moved, or its id swapped?"
 OFTEN_OFF = "this anchor is off far more often than the others: blocked, or faulty?"
 
+_COASTING = 0.5  # s since the last fix, within which odometry still gives them
 _MEMORY = 3.0  # s for which an event is reported
 _ALWAYS = 0.8  # share of outliers that is past bad luck
 _OFTEN = 0.3  # the same, over the typical anchor's share
@@ -45,6 +48,8 @@ def tag_health(server: Server, tag: Tag, now: float) -> Health:
     estimator = tag.estimator
     findings = estimator.findings()
     found = findings.values | {f"note: {subject}": note for subject, note in findings.notes.items()}
+    if tag.arrivals.stamp < now - tag.arrivals.lifetime and now - tag.fixed < _COASTING:
+        return Health(WARN, COASTING, {"state": "coasting", "reason": NO_RANGES} | found)
     if reason := _why_no_pose(server, tag, now):
         state, level = ("lost", ERROR) if tag.fix else ("acquiring", WARN)
         return Health(level, f"{state}: {reason}", {"state": state, "reason": reason} | found)
@@ -103,10 +108,10 @@ def network_health(server: Server, now: float) -> Health:
 
 def _why_no_pose(server: Server, tag: Tag, now: float) -> str:
     estimator, oldest = tag.estimator, now - tag.arrivals.lifetime
-    if tag.arrivals.stamp < oldest:
+    if tag.arrivals.stamp < oldest and estimator.reason != DRIFTED:
         return TWO_SERVERS if _two_servers(server.roster, now) else NO_RANGES
     # A sensor's first range may come before it has heard the server, which proves nothing.
-    if tag.used < oldest and tag.arrivals.period < math.inf:
+    if tag.used < oldest <= tag.arrivals.stamp and tag.arrivals.period < math.inf:
         return NO_NEWS
     silenced = not estimator.reason and not estimator.probe and tag.fixed < oldest
     return TWO_SERVERS if silenced and _two_servers(server.roster, now) else estimator.reason

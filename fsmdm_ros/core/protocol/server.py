@@ -2,7 +2,7 @@
 
 import collections
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ from fsmdm_ros.core.cadence import SLACK, lifetime
 from fsmdm_ros.core.protocol.messages import GlobalMessage, LocalMessage, key
 from fsmdm_ros.core.protocol.roster import MISFIT, Member, Roster
 from fsmdm_ros.core.protocol.rounds import ProbeRound, ReportRound
-from fsmdm_ros.core.protocol.tag import Tag
+from fsmdm_ros.core.protocol.tag import Aids, Tag
 from fsmdm_ros.core.protocol.timeline import Timeline
 from fsmdm_ros.core.records import SINGLE_TAG, Array, Fix
 from fsmdm_ros.core.settings import EstimatorSettings, ProtocolSettings
@@ -39,10 +39,14 @@ class Server:
         *,
         session: int,
         tags: Sequence[str] = (SINGLE_TAG,),
+        aids: Mapping[str, Aids] | None = None,
     ) -> None:
         self._session, self._tolerance = session, protocol.clock_tolerance
         self.roster = Roster()
-        self.tags = {key(name): Tag(name, self.roster, estimator, protocol) for name in tags}
+        self.tags = {
+            key(name): Tag(name, self.roster, estimator, protocol, (aids or {}).get(name, Aids()))
+            for name in tags
+        }
         self._timeline = Timeline()
         self._reports = ReportRound(protocol.deadline)
         self._probes = ProbeRound(protocol.deadline, protocol.staleness)
@@ -91,6 +95,11 @@ class Server:
         if self._postponed:
             closed.append(self._review([], now))
         return self._speak(closed, now)
+
+    def coast(self, now: float) -> Output | None:
+        """Call after new odometry, which gives fixes while no range comes."""
+        moved = [tag for tag in self.tags.values() if tag.estimator.coast()]
+        return self._speak([self._fixes(moved, now)], now) if moved else None
 
     def reset(self, hint: "Array | None" = None) -> None:
         """Forget every track. A search prefers places near `hint`, in x and y."""

@@ -2,16 +2,19 @@
 
 import math
 from collections import deque
+from typing import NamedTuple
 
 import numpy as np
 
 from fsmdm_ros.core.cadence import SLACK, Cadence
 from fsmdm_ros.core.exchange import Answers, Beacon, Reports
 from fsmdm_ros.core.profiles import make_estimator
+from fsmdm_ros.core.protocol.height import LiveHeight
 from fsmdm_ros.core.protocol.messages import NO_ESTIMATE, ON_SPHERE, REPORT_COLUMNS
 from fsmdm_ros.core.protocol.roster import MISFIT, Roster
 from fsmdm_ros.core.records import Array, Fix
 from fsmdm_ros.core.settings import EstimatorSettings, ProtocolSettings
+from fsmdm_ros.core.tracking.rolling import Wheels
 
 FRESH = 0.5  # s; a search that took longer than this and a ranging period publishes nothing
 _RETRIES = 15  # of a probe that too few answer, before its search is given up
@@ -21,12 +24,27 @@ _ABSURD = 1e13  # for a position or a variance; NaN counts as past it
 _RESOLUTION = 1.5e-6  # s; stamps are published in whole microseconds
 
 
+class Aids(NamedTuple):
+    """What is known of a tag besides its ranges."""
+
+    wheels: Wheels | None = None
+    height: LiveHeight | None = None
+
+
 class Tag:
     def __init__(
-        self, name: str, roster: Roster, settings: EstimatorSettings, protocol: ProtocolSettings
+        self,
+        name: str,
+        roster: Roster,
+        settings: EstimatorSettings,
+        protocol: ProtocolSettings,
+        aids: Aids,
     ) -> None:
-        self.name, self._roster = name, roster
-        self.estimator = make_estimator(roster.positions, settings, protocol=protocol)
+        self.name, self._roster, self._live = name, roster, aids.height
+        self._height = settings.height  # as the estimator has it
+        self.estimator = make_estimator(
+            roster.positions, settings, protocol=protocol, wheels=aids.wheels
+        )
         self._beacon_rounds = deque([1], maxlen=_BEACONS)
         self._announced: deque[tuple[int, Beacon]] = deque(maxlen=_ANNOUNCED)
         self._locks = self._retries = 0
@@ -45,6 +63,9 @@ class Tag:
         """One row a sensor. `seen` is the round of the beacon that it answers, or 0 for none."""
         estimator = self.estimator
         self.arrivals.record(sensors, np.array(now))
+        if self._live and (height := self._live.at(now)) != self._height:
+            self._height = height
+            estimator.level(height)
         if (beacon := estimator.beacon) is None:
             usable = seen > 0
         else:
@@ -126,5 +147,7 @@ class Tag:
         stale = age > max(FRESH, estimator.cadence.period) and estimator.beacon
         if fix.time < self.published + _RESOLUTION or stale:
             return None
+        if self._live and self._height is not None:
+            fix = self._live.widen(fix, self._roster.positions[fix.inliers])
         self.fix, self.published, self.fixed = fix, fix.time, now
         return fix

@@ -24,11 +24,10 @@ from fsmdm_ros.core.tracking.motion import POSITION, VELOCITY
 from fsmdm_ros.core.tracking.repeats import Repeats
 from fsmdm_ros.core.tracking.rolling import Wheels, heading_of
 from fsmdm_ros.core.tracking.track import Track
-from fsmdm_ros.core.verdict import AMBIGUOUS, SEARCHING, UNANSWERED, UNSUPPORTED, Verdict
+from fsmdm_ros.core.verdict import AMBIGUOUS, DRIFTED, SEARCHING, UNANSWERED, UNSUPPORTED, Verdict
 
 FROZEN = "the radios repeat their last ranges"
 VAGUE = "the anchors in reach leave the position too vague"
-DRIFTED = "odometry alone has left the position too vague"
 
 _ADRIFT = 4.0  # the vagueness past which tangent planes no longer stand in for the spheres
 _QUIET, _COASTING_STEP = 0.25, 0.095  # s without a range before odometry gives fixes; between those
@@ -44,7 +43,6 @@ class RobustEstimator(Estimator):
     ) -> None:
         self._given, self._mechanisms, self._wheels = settings, mechanisms, wheels
         super().__init__(anchors, settings)
-        self.needed = anchors_needed(settings.height, settings.sided)
 
     def reset(self, hint: "Array | None" = None) -> None:
         super().reset(hint)
@@ -57,6 +55,13 @@ class RobustEstimator(Estimator):
         self._verdict = Verdict.none(math.nan, TOO_FEW)  # the best guess while there is no track
         self._notes: dict[str, str] = {}
         self._lead = 0.0  # s by which the odometry comes before the ranges of its time
+
+    def level(self, height: float | None) -> None:
+        self._given = dataclasses.replace(self._given, height=height)
+        super().level(height)
+        if self.state and height is not None:
+            self.state.motion.mean = self.state.motion.mean.copy()  # fixes share it
+            self.state.motion.mean[2] = height
 
     @property
     def beacon(self) -> Beacon | None:

@@ -69,14 +69,18 @@ def unpack_range(message: bytes) -> tuple[float, float, float, float]:
 
 
 def pack_pose(
-    stamp: float, frame: str, position: Sequence[float], covariance: Sequence[float] = ()
+    stamp: float,
+    frame: str,
+    position: Sequence[float],
+    covariance: Sequence[float] = (),
+    rotation: Sequence[float] = (0, 0, 0, 1),
 ) -> bytes:
-    """A `PoseStamped` with no rotation or, given 36 values, a `PoseWithCovarianceStamped`."""
+    """A `PoseStamped` or, given 36 values, a `PoseWithCovarianceStamped`."""
     seconds, microseconds = divmod(round(stamp * 1e6), 1_000_000)
     text = frame.encode() + b"\0"
     layout = f"<4siII{_align(12 + len(text), 8) - 12}s{7 + len(covariance)}d"
     header = _LITTLE_ENDIAN, seconds, microseconds * 1000, len(text), text
-    return struct.pack(layout, *header, *position, 0, 0, 0, 1, *covariance)
+    return struct.pack(layout, *header, *position, *rotation, *covariance)
 
 
 def _deserialize(message: bytes, package: str, name: str) -> Any:

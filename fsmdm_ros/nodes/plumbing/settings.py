@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 
+from fsmdm_ros.core.body.pose import check_topic
 from fsmdm_ros.core.errors import InputError
 from fsmdm_ros.core.ids import check_ids, topic_token
 from fsmdm_ros.core.limits import MAX_COORDINATE, MAX_RANGE, MAX_TAGS
@@ -132,6 +133,14 @@ class MonitorSettings(Settings):
 @dataclass(frozen=True)
 class ServerSettings(Settings):
     publish_tf: bool = parameter(False, "publish each tag's position as the transform map -> tag")
+    height_topic: str = parameter(
+        "",
+        "topic with the tag's live height: a rangefinder's sensor_msgs/Range, or an altitude as "
+        "Float32, Float64 or PointStamped; height is then added to it",
+    )
+
+    def check(self) -> None:
+        check_topic("height_topic", self.height_topic)
 
 
 def sensor_name(anchor_id: str, *, hidden: bool = False) -> str:

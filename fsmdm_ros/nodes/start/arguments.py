@@ -43,10 +43,13 @@ def _switched_on(parameters: Parameters, name: str) -> Parameters:
 def _drawn_or_given(parameters: Parameters) -> Parameters:
     """The simulation's `profile`, whose default `make_plan` picks."""
     profile = parameters["profile"]
-    meaning = f"{profile.help} (unset: fsmdm on drawn anchors, robust on given ones)"
+    meaning = (
+        f"{profile.help} (unset: fsmdm on drawn anchors, robust on given ones or with odometry)"
+    )
     return parameters | {"profile": dataclasses.replace(profile, default=None, help=meaning)}
 
 
+SIMULATED_BODY = "tag_positions", "body_tags", "use_odometry", "odom_topic", "publish_map_to_odom"
 _FILES = _some(FileSettings, "params_file", "config", "anchors") | _of(GlobeSettings)
 _SITE = _FILES | _of(TagSettings, FrameSettings)
 _SERVER = _of(EstimatorSettings, ProtocolSettings, ServerSettings)
@@ -57,7 +60,7 @@ ARGUMENTS: dict[str, dict[str, Parameters]] = {
     "sim": {
         "site": _SITE,
         "simulation": _of(DurationSettings, SceneSettings, RadioSettings),
-        "body": _some(BodySettings, "tag_positions", "body_tags"),
+        "body": _some(BodySettings, *SIMULATED_BODY),
         "server": _drawn_or_given(_switched_on(_SERVER, "publish_tf")),
         "view": _switched_on(_VIEW, "rviz"),
         "processes": _of(HostSettings),

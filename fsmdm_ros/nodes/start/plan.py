@@ -10,6 +10,7 @@ import numpy as np
 from fsmdm_ros.core.body.pose import BodySettings
 from fsmdm_ros.core.cadence import SLACK
 from fsmdm_ros.core.errors import InputError, naming
+from fsmdm_ros.core.geometry import check_layout
 from fsmdm_ros.core.ids import IdIndex, check_ids, topic_token
 from fsmdm_ros.core.profiles import describe_profile
 from fsmdm_ros.core.records import Anchors, Array
@@ -157,7 +158,9 @@ def _settings(command: str, overrides: Overrides, chosen: Values) -> dict[str, A
         check_ids(ids, "anchor")
         settings["anchors"] = to_parameter(Anchors(ids, rows[:, :3], rows[:, 3], rows[:, 4]))
     if command == "sim" and not settings["profile"]:  # its own anchors are the paper's experiment
-        settings["profile"] = "robust" if settings["anchors"] else "fsmdm"
+        settings["profile"] = (
+            "robust" if settings["anchors"] or settings["use_odometry"] else "fsmdm"
+        )
     _check(settings)
     return settings
 
@@ -191,8 +194,14 @@ def _anchors(command: str, settings: Values) -> Anchors | None:
     if command == "sensor":  # the rest of the site is on other hosts
         return _chosen(anchors, settings["only"], source)
     with naming(source):
-        EstimatorSettings.pick(settings).check_anchors(anchors.positions)
+        _check_anchors(settings, anchors)
     return anchors
+
+
+def _check_anchors(settings: Values, anchors: Anchors) -> None:
+    estimator = EstimatorSettings.pick(settings)
+    height = 0.0 if settings["height_topic"] else estimator.height  # which one does not matter
+    check_layout(anchors.positions, height, estimator.sided)
 
 
 def _chosen(anchors: Anchors, only: tuple[str, ...], source: str) -> Anchors:
@@ -225,6 +234,8 @@ def _sensors(settings: Values, anchors: Anchors, overrides: Overrides) -> list[N
 def _server_side(settings: Values) -> list[str]:
     if (body := BodySettings.pick(settings)).enabled:
         body.layout(TagSettings.pick(settings).tags)
+    if body.use_odometry:
+        EstimatorSettings.pick(settings).check_odometry()
     wanted = {
         "server": True,
         "body": body.enabled,
@@ -247,7 +258,7 @@ def _recording(settings: Values, anchors: Anchors | None) -> dict[str, Any]:
         raise InputError("there is nothing to replay: set recording to a CSV log or a bag")
     anchors, log = read_recording(path, anchors, LogSettings.pick(settings), settings["origin"])
     with naming(path):
-        EstimatorSettings.pick(settings).check_anchors(anchors.positions)
+        _check_anchors(settings, anchors)
     truth = settings["truth"] and read_track(settings["truth"], settings["height"], anchors.origin)
     return {"anchors": anchors, "log": log, "truth": truth or None}
 

@@ -106,6 +106,7 @@ class Site:
         estimator=None,
         protocol=None,
         started=True,
+        aids=None,
         **link,
     ):
         scene = SceneSettings(seed=seed, anchor_count=anchors, rate=rate, tag_speed=tag_speed)
@@ -115,6 +116,7 @@ class Site:
         self._tags, self._sequential, self.speed = tags, sequential, speed
         self._settings = estimator or EstimatorSettings(), protocol or ProtocolSettings()
         self._events, self._order, self._tokens = [], itertools.count(), itertools.count(1)
+        self._aids = aids
         self._ticks = itertools.count()
         self._poses, self._watches = [], {}
         self._clock = [(0.0, 0.0)]  # from which time on every clock is ahead by how much
@@ -136,7 +138,9 @@ class Site:
         return self.servers[0]
 
     def start_server(self):
-        server = Server(*self._settings, session=next(self._tokens), tags=self._tags)
+        server = Server(
+            *self._settings, session=next(self._tokens), tags=self._tags, aids=self._aids
+        )
         self.servers.append(server)
         self._watches[server] = _Watch(self._settings[1].deadline, self.now)
         self._at(self.now, self._tick, server)
@@ -146,6 +150,11 @@ class Site:
         for host in hosts:
             token = next(self._tokens)
             host.sensor = Sensor(host.name, host.position, incarnation=token, tags=self._tags)
+
+    def every(self, period, action):
+        """Call `action(time)` from now on, and pass on what it makes the server say."""
+        self._emit(self.server, action(self.now))
+        self._at(self.now + period, self.every, period, action)
 
     def step_clocks(self, seconds):
         self._clock.append((self.now, self._clock[-1][1] + seconds))
