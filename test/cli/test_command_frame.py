@@ -1,10 +1,13 @@
+import os
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
 from fsmdm_ros.cli.main import NODE_COMMANDS, OFFLINE_COMMANDS, main
 
+ROOT = Path(__file__).parents[2]
 ANCHORS = "anchor,x,y,z\na,0,0,0\nb,8,0,3\nc,8,6,0\nd,0,6,3\n"
 FILES = {
     "good.csv": ANCHORS,
@@ -57,3 +60,21 @@ def test_without_ros_a_node_command_says_what_to_install():
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert done.returncode == 2
     assert 'pip install ".[ros]"' in done.stderr and done.stderr.count("\n") == 1
+
+
+def test_on_a_machine_with_no_wheels_make_says_what_to_do(tmp_path):
+    (tmp_path / "uname").write_text("#!/bin/sh\necho Linux aarch64\n")
+    (tmp_path / "uname").chmod(0o755)
+    command = ["make", "demo", f"VENV={tmp_path / 'venv'}", f"PYTHON={sys.executable}"]
+    variables = os.environ | {"PATH": f"{tmp_path}:{os.environ['PATH']}"}
+    done = subprocess.run(command, cwd=ROOT, env=variables, capture_output=True, text=True)
+    assert done.returncode and not (tmp_path / "venv").exists()
+    assert "no ROS 2 wheels for Linux aarch64: install ROS 2" in done.stderr
+
+
+def test_help_starts_with_the_few_options_that_matter(capsys):
+    with pytest.raises(SystemExit):
+        main(["replay", "--help"])
+    shown = capsys.readouterr().out
+    assert shown.startswith("usage: fsmdm replay RECORDING [options]\n")
+    assert shown.index("--speed") < shown.index("--frame") and shown.count("  --speed") == 1

@@ -102,6 +102,8 @@ def test_sensors_may_be_described_one_by_one():
     )
     anchors = make_plan("sensor", {"params_file": "nodes.yaml"}).anchors
     assert anchors.positions.tolist() == [[0, 1, 0], [5, 1, 2]]
+    assert make_plan("server", {"params_file": "nodes.yaml"}).anchors is None
+    assert len(make_plan("sim", {"params_file": "nodes.yaml", "anchor_count": 6}).anchors.ids) == 6
 
 
 def test_a_name_renames_one_node_and_a_namespace_moves_them_all():

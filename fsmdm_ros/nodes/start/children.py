@@ -17,7 +17,7 @@ from rclpy.node import Node
 
 from fsmdm_ros.core.errors import InputError
 from fsmdm_ros.nodes.start.overrides import PARENT_VARIABLE
-from fsmdm_ros.nodes.start.plan import NodeSpec, Plan
+from fsmdm_ros.nodes.start.plan import RVIZ_STAYS, NodeSpec, Plan
 from fsmdm_ros.nodes.start.rviz import rviz_command, why_no_rviz
 
 _GRACE = 3.0  # s that a child has to end by itself
@@ -63,7 +63,7 @@ class Children:
 
     def wait_for_rviz(self, signals: Sequence[int]) -> None:
         if self._rviz and self._rviz.poll() is None and not signals:
-            print("the recording has ended: close RViz, or press Ctrl-C", file=sys.stderr)
+            print(RVIZ_STAYS, file=sys.stderr)
             while self._rviz.poll() is None and not signals:
                 time.sleep(0.1)
 

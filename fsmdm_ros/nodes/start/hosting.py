@@ -7,6 +7,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
+from pathlib import Path
 from typing import Any
 
 import rclpy
@@ -17,6 +18,8 @@ from fsmdm_ros.nodes.plumbing.base import BaseNode
 from fsmdm_ros.nodes.start.executors import make_executor
 from fsmdm_ros.nodes.start.overrides import PARENT_VARIABLE, Overrides
 
+_USAGE = """usage: {} --ros-args [-p NAME:=VALUE] [--params-file FILE] [-r FROM:=TO]
+Parameters are named as the flags in `fsmdm run --help`; docs/reference.md lists them all."""
 _POLL = 0.1  # s between two checks of the reasons to stop
 _FIRST_PARENT = os.getppid()  # under a launch prefix, such as gdb, that is not the starter
 
@@ -40,6 +43,9 @@ def run_node(kind: type[BaseNode], name: str | Callable[[Mapping[str, Any]], str
 
 def run_executable(run: Callable[[Overrides], object]) -> int:
     """Call `run` with this process's arguments, and return its exit code."""
+    if sys.argv[1:2] in (["-h"], ["--help"]):
+        print(_USAGE.format(Path(sys.argv[0]).name))
+        return 0
     logging.basicConfig(format="fsmdm: warning: %(message)s")
     try:
         run(Overrides(ros_args=sys.argv[1:], namespace=""))

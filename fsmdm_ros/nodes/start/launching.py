@@ -25,7 +25,7 @@ from launch_ros.actions import Node
 from fsmdm_ros.core.errors import InputError
 from fsmdm_ros.nodes.start.arguments import FIRST, parameters_of
 from fsmdm_ros.nodes.start.overrides import PARENT_VARIABLE, Overrides
-from fsmdm_ros.nodes.start.plan import NodeSpec, Plan, make_plan
+from fsmdm_ros.nodes.start.plan import RVIZ_STAYS, NodeSpec, Plan, make_plan
 from fsmdm_ros.nodes.start.rviz import rviz_command, why_no_rviz
 
 _log = launch.logging.get_logger("fsmdm")
@@ -120,6 +120,8 @@ def _end_together(nodes: list[Node], plan: Plan) -> RegisterEventHandler:
             return []
         stays = "rviz2" if plan.rviz_stays and not event.returncode else None
         ending = [each for each in nodes[1:] if each.node_executable != stays]
+        if len(ending) < len(nodes[1:]):
+            _log.info(RVIZ_STAYS)
         stop = EmitEvent(event=ShutdownProcess(process_matcher=lambda each: each in ending))
         failure = f"{event.process_name} died with code {event.returncode}"
         return [stop, _fail_at_the_end(failure)] if event.returncode else [stop]

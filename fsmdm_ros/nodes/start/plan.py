@@ -40,6 +40,7 @@ from fsmdm_ros.nodes.start.arguments import parameters_of
 from fsmdm_ros.nodes.start.overrides import Overrides
 from fsmdm_ros.sim.stream import SceneSettings, draw_anchors
 
+RVIZ_STAYS = "the recording has ended: close RViz, or press Ctrl-C"
 _DISCOVERED_PROCESSES = 32
 _SHORTEST_DEADLINE = 0.01  # s; about what a round takes
 _SENSOR_KEYS = (*SensorSettings.parameters(), "tags", "use_sim_time", "executor")
@@ -152,7 +153,10 @@ def _settings(command: str, overrides: Overrides, chosen: Values) -> dict[str, A
         settings["only"] = (chosen["anchor_id"],)
     elif own := chosen.keys() & {"anchor_id", "x", "y"}:
         raise InputError(f"{min(own)} is set for all sensors: put it in one sensor's own section")
-    if not settings["anchors"] and (sensors := overrides.sensors()):
+    drawn = command == "sim" and "anchor_count" in chosen
+    if not (settings["anchors"] or drawn or command == "server") and (
+        sensors := overrides.sensors()
+    ):
         rows = np.array([[each.x, each.y, each.z, each.offset, each.scale] for each in sensors])
         ids = tuple(each.anchor_id for each in sensors)
         check_ids(ids, "anchor")
