@@ -39,7 +39,7 @@ def test_markers_show_the_sensors_agreeing_and_the_blocked_ones_in_red(ros):
     assert sum(colour.r < colour.g for colour in drawn["local_estimates"].colors) == 18
     starts, ends = np.reshape([colour.a for colour in rays.colors], (-1, 2)).T
     assert far == list(ends / starts < 0.35) and np.median(ends / starts) > 0.7
-    assert rays.color.a < 0.999  # or RViz draws every point opaque
+    assert max(starts) < 0.999  # or RViz would draw every ray opaque whenever the last is red
     for name in ("estimate", "truth", "covariance"):
         assert xyz(drawn[name].pose.position) == pytest.approx(position, abs=0.5)
     assert float(drawn["status"].text.split()[1]) < 0.5

@@ -35,7 +35,8 @@ _OCTAHEDRON = np.vstack([(a, b) for a, b in itertools.combinations(_CORNERS, 2) 
 
 
 def faded(colour: ColorRGBA, opacity: float) -> ColorRGBA:
-    return ColorRGBA(r=colour.r, g=colour.g, b=colour.b, a=float(opacity))
+    """Never quite opaque: if a list's last point is, RViz draws all of its lines opaque."""
+    return ColorRGBA(r=colour.r, g=colour.g, b=colour.b, a=min(float(opacity), 0.99))
 
 
 def semi_axes(covariance: Array) -> tuple[Array, Array]:
@@ -114,8 +115,7 @@ class Canvas:
         if isinstance(colours, ColorRGBA):
             marker.color = colours
         else:
-            # RViz ignores the opacity of a line's points unless the marker's own is below 1.
-            marker.color, marker.colors = faded(TEXT, 0.99), list(colours)
+            marker.colors = list(colours)
 
     def _add(
         self, name: str, kind: int, position: Array, scale: Array, colour: ColorRGBA
