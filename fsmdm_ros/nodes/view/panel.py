@@ -61,18 +61,16 @@ class _CloseUp:
         size = min(3.0, 2.1 * self._width / UNIT / len(text))
         self.canvas.text(name, self._below_top(0), text, colour, size)
 
-    def open(self, reach: float, step: float) -> float:
-        """Make room for `reach` metres around the centre, and return the magnification.
-
-        That is a power of `step`, so that the picture holds still while `reach` wavers.
-        """
+    def open(self, reach: float, kind: str) -> float:
+        """Make room for `reach` metres around the centre, and return the magnification."""
         canvas, radius = self.canvas, self._radius * self.canvas.camera.scale
-        magnification = float(step ** math.floor(math.log(0.92 * radius / max(reach, 1e-3), step)))
+        magnification = 0.92 * radius / reach
         canvas.ring("close_ups", self.centre, radius * np.eye(2), 0.12, faded(markers.TEXT, 0.4))
         length, below = round_down(radius / magnification), 1.4 * _LINE + 2 * self._radius
         bar = np.outer([-0.5, 0.5], length * magnification * canvas.camera.axes[0])
         canvas.points("scales", Marker.LINE_LIST, bar, 0.2, markers.TEXT, self._below_top(below))
-        canvas.text("scale_labels", self._below_top(below + 0.035), f"{length:g} m", size=1.8)
+        label = f"{length:g} m ({kind})"
+        canvas.text("scale_labels", self._below_top(below + 0.035), label, size=1.7)
         return magnification
 
     def flat(self, offsets: Array) -> Array:
@@ -115,7 +113,8 @@ def _draw_tag(window: _CloseUp, tag: TagStatus) -> None:
     if tag.covariance is None:
         return
     canvas, size = window.canvas, window.size
-    zoom = window.open(max([*semi_axes(tag.covariance)[0], *norm(tag.errors[-5:])]), math.sqrt(2))
+    reach = max([*semi_axes(tag.covariance)[0], *norm(tag.errors[-5:])])
+    zoom = window.open(_step_up(reach, math.sqrt(2)), "close-up")
     canvas.outline("close_up_covariance", window.centre, tag.covariance * zoom**2)
     canvas.ball("close_up_estimate", window.centre, 1.4 * size, markers.ESTIMATE)
     if len(tag.errors):
@@ -130,10 +129,11 @@ def _draw_cold_start(
     """w in the middle, and a spoke to each sensor's proposal: red if it has lost its pull."""
     window.title("cold_start_caption", f"cold start, round {shown + 1} of {len(rounds)}")
     canvas, w, proposals = window.canvas, window.centre, rounds[shown][1]
-    pulls = [np.array([*each.values()]) - start for start, each in rounds[shown:]]
+    pulls = [np.array([*each.values()]) - start for start, each in rounds]
     # It only ever zooms in, and seldom, so that the spokes are seen to shrink.
-    zoom = window.open(max(2 * float(np.median(norm(each))) for each in pulls), 3.0)
-    points = window.flat(zoom * pulls[0])
+    reaches = [1.3 * float(np.median(norm(each))) + 1e-3 for each in pulls]
+    zoom = window.open(max(reaches) * _step_up(max(reaches[shown:]) / max(reaches), 2.5), "replay")
+    points = window.flat(zoom * pulls[shown])
     verdicts = [weights[name] > _NO_PULL if name in weights else None for name in proposals]
     colours = [markers.BY_VERDICT[verdict] for verdict in verdicts]
     canvas.ring("cold_start", w, 1.0 * window.size * canvas.unit * np.eye(2), 0.3, markers.ESTIMATE)
@@ -141,3 +141,8 @@ def _draw_cold_start(
     spokes = [each for point in points for each in (w, point)]
     shades = [faded(colour, opacity) for colour in colours for opacity in (0.3, 0.9)]
     canvas.points("cold_start_pulls", Marker.LINE_LIST, spokes, 0.12, shades)
+
+
+def _step_up(value: float, step: float) -> float:
+    """To a power of `step`, so that a picture holds still while its reach wavers."""
+    return float(step ** math.ceil(math.log(value, step)))

@@ -108,7 +108,7 @@ def test_the_close_up_shows_the_covariance_and_the_error_to_its_scale(anchors, d
     tag = panel.TagStatus("", deviation**2 * np.eye(3), error[None])
     panel.draw_close_ups(view.canvas, [tag], None)
     (estimate,), truth = view.seen("close_up_estimate"), view.seen("close_up_truth").mean(axis=0)
-    length = float(view.markers("scale_labels")[0].text.removesuffix(" m"))
+    length = float(view.markers("scale_labels")[0].text.split()[0])
     metre = np.ptp(view.seen("scales")[:, 0]) / length
     assert (estimate - truth) / metre == pytest.approx([2 * deviation, 0], abs=0.02 * deviation)
     radii = np.linalg.norm(view.seen("close_up_covariance") - estimate, axis=1)
