@@ -58,12 +58,15 @@ class VisualizerNode(BaseNode):
             self._transforms.send(Time(), self._frame, f"{self._frame}_view", (0, 0, 0))
 
     def close(self) -> None:
-        """RViz may outlast the run, so the last frame does not expire."""
         if self._markers.get_subscription_count():
-            markers = self._painter.next_frame(last=True)
-            for marker in markers:
-                marker.lifetime = Duration()
-            self._markers.publish(MarkerArray(markers=markers))
+            self.guarded(lambda _: self._publish_last_frame(), "last frame")(None)
+
+    def _publish_last_frame(self) -> None:
+        """RViz may outlast the run, so these markers do not expire."""
+        markers = self._painter.next_frame(last=True)
+        for marker in markers:
+            marker.lifetime = Duration()
+        self._markers.publish(MarkerArray(markers=markers))
 
     def _publish_paths(self) -> None:
         for tag, publisher in self._paths.items():
