@@ -19,6 +19,12 @@
     # With several tags, each has its own topics under tag_<id>/.
     # tags: ["0A01", "0A02"]
 
+    # The robot's own pose (docs/robot.md), for the body node and the server.
+    # tag_positions: [0.5, 0.0, 0.3]  # x, y, z in base_link of each tag, in the order of `tags`
+    # odom_topic: /odom
+    # use_odometry: true
+    # publish_map_to_odom: true
+
 /**/server:
   ros__parameters:
     # Roughly how far off a good range is: 0.1 for UWB, 2 for Wi-Fi.
@@ -42,10 +48,3 @@
 #     anchor_field: "measurements[].id"
 #     range_field: "measurements[].dist"
 #     range_unit: mm
-
-# The robot's own pose (docs/robot.md).
-# /**/body:
-#   ros__parameters:
-#     tag_positions: [0.5, 0.0, 0.3]  # x, y, z in base_link of each tag, in the order of `tags`
-#     odom_topic: /odom
-#     publish_map_to_odom: true

@@ -18,7 +18,8 @@ SITE = """
   ros__parameters:
     anchors: {007: [0, 0, 2.5], B: [8, 0, 2]}
     height: 1
-/lab/fusion: {ros__parameters: {bounds: [0, 0.5, 8, 6], hieght: 1, tag_positions: [0, 0, 1]}}
+    status: false
+/lab/fusion: {ros__parameters: {bounds: [0, 0.5, 8, 6], hieght: 1, imu_topic: /imu}}
 /lab/simulator:
   ros__parameters:
     anchors: {007: [0, 0, 2.5], B: [8, 0, 2], C: [4, 6, 2]}
@@ -65,8 +66,8 @@ def test_separate_nodes_and_one_parameter_file_give_poses(ros, tmp_path):
         )
         assert ("sensor_007", "/lab") in probe.node.get_node_names_and_namespaces()
         assert "site.yaml: hieght is no parameter: did you mean height?" in server.output
-        assert "site.yaml: tag_positions is not used here" in server.output
-        assert "left to other nodes: anchors" in server.output
+        assert "site.yaml: imu_topic is not used here" in server.output
+        assert "left to other nodes: status" in server.output
         server.press_ctrl_c()
         assert server.wait() == 0
 

@@ -8,8 +8,10 @@ from pathlib import Path
 
 import pytest
 import yaml
+from fake_radio import FakeRadio
 from geometry_msgs.msg import PoseStamped
 from live_graph import PATIENCE, Probe, alive, started, to_track
+from printed import SITE, TAG, lec
 from std_srvs.srv import Trigger
 
 from fsmdm_ros.core.scoring import track_errors
@@ -218,3 +220,13 @@ def test_ros2_param_lists_the_sensors_that_share_a_process(monkeypatch):
         while "sensor_D4B9" not in listed and not run.ended():
             listed = subprocess.check_output(words, text=True, timeout=PATIENCE)
     assert listed.count("  anchor_id\n") == 4 and "timed out" not in listed
+
+
+def test_a_radio_that_prints_its_anchors_needs_no_file(ros, tmp_path):
+    radio, probe = FakeRadio(tmp_path), Probe()
+    poses = probe.listen(PoseStamped, "pose")
+    probe.node.create_timer(0.05, lambda: radio.send(lec(TAG, SITE)))
+    with started(*launch("localize", "driver:=dwm1001_shell", f"serial_port:={radio.path}")) as run:
+        probe.until(lambda: len(poses) >= 5, run)
+    radio.unplug()
+    assert to_track(poses).positions[-1] == pytest.approx(TAG, abs=0.1)

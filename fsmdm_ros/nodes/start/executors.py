@@ -11,7 +11,7 @@ from rclpy.node import Node
 from rclpy.service import Service
 
 _MOST_AT_ONCE = 256  # messages from one topic, so that a flood cannot starve the rest
-_SERVICE_PERIOD = 0.05  # s
+_SERVICE_PERIOD = 0.2  # s
 
 
 def make_executor(nodes: Iterable[Node], choice: str = "auto") -> Any:
