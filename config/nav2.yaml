@@ -5,12 +5,11 @@ bt_navigator:
   ros__parameters:
     global_frame: map
     robot_base_frame: base_link
-    odom_topic: /odometry/local
-    transform_tolerance: 0.5  # map -> odom is as old as the last fix
+    odom_topic: /odom  # with robot_localization, /odometry/local
 
 controller_server:
   ros__parameters:
-    odom_topic: /odometry/local
+    odom_topic: /odom  # with robot_localization, /odometry/local
 
 # Control stays in odom, which never jumps.
 local_costmap:
@@ -18,7 +17,6 @@ local_costmap:
     ros__parameters:
       global_frame: odom
       robot_base_frame: base_link
-      transform_tolerance: 0.5
 
 # With no map, the costmap is a window around the robot, and goals must lie inside it.
 # With a map in the anchors' frame, keep Nav2's own global_costmap and run map_server.
@@ -27,7 +25,6 @@ global_costmap:
     ros__parameters:
       global_frame: map
       robot_base_frame: base_link
-      transform_tolerance: 0.5
       rolling_window: true
       width: 50
       height: 50

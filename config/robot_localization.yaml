@@ -1,6 +1,7 @@
 # The usual two EKFs of robot_localization, for a wheeled robot. See docs/robot.md.
 # Set odom0 and imu0 to your topics in both, or delete the imu0 lines.
 #
+# Without print_diagnostics, each filter shows a permanent error in /diagnostics.
 # The rows of each *_config:  x y z / roll pitch yaw / their rates / ... / accelerations.
 
 # Smooth and drifting: publishes odom -> base_link, and never sees a fix.
@@ -9,6 +10,7 @@ ekf_odom:
     frequency: 30.0
     two_d_mode: true
     publish_tf: true
+    print_diagnostics: true
     map_frame: map
     odom_frame: odom
     base_link_frame: base_link
@@ -28,12 +30,13 @@ ekf_odom:
                   false, false, true,
                   false, false, false]
 
-# Absolute: publishes map -> odom, so leave fsmdm's publish_map_to_odom off.
+# Absolute: publishes map -> odom, so leave fsmdm's publish_map_to_odom and use_odometry off.
 ekf_map:
   ros__parameters:
     frequency: 30.0
     two_d_mode: true
     publish_tf: true
+    print_diagnostics: true
     map_frame: map
     odom_frame: odom
     base_link_frame: base_link
@@ -58,8 +61,8 @@ ekf_map:
                   false, false, true,
                   false, false, false]
 
-    # base_link's pose, not the antenna's. Make the sixth value true to fuse its yaw, unless the
-    # robot has one tag and neither imu_topic nor odom_topic.
+    # base_link's pose, not the antenna's. Make the sixth value true only if two tags give the
+    # yaw: one that comes from this odometry or this IMU would count twice.
     pose0: /fsmdm/base_link/pose_with_covariance
     pose0_config: [true,  true,  false,
                    false, false, false,
@@ -71,3 +74,24 @@ ekf_map:
     pose0_differential: false
     pose0_relative: false
     pose0_queue_size: 10
+
+# For both. Version 3.6.0 takes a process noise that is not given to be zero, and then hardly heeds
+# a fix. The whole matrix is spelt out, since older versions do not take its diagonal alone.
+/**:
+  ros__parameters:
+    process_noise_covariance: [
+      0.02, 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0.,
+      0., 0.02, 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0.,
+      0., 0., 0.06, 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0.,
+      0., 0., 0., 0.03, 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0.,
+      0., 0., 0., 0., 0.03, 0., 0., 0., 0., 0., 0., 0., 0., 0., 0.,
+      0., 0., 0., 0., 0., 0.02, 0., 0., 0., 0., 0., 0., 0., 0., 0.,
+      0., 0., 0., 0., 0., 0., 0.025, 0., 0., 0., 0., 0., 0., 0., 0.,
+      0., 0., 0., 0., 0., 0., 0., 0.025, 0., 0., 0., 0., 0., 0., 0.,
+      0., 0., 0., 0., 0., 0., 0., 0., 0.04, 0., 0., 0., 0., 0., 0.,
+      0., 0., 0., 0., 0., 0., 0., 0., 0., 0.01, 0., 0., 0., 0., 0.,
+      0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0.01, 0., 0., 0., 0.,
+      0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0.02, 0., 0., 0.,
+      0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0.01, 0., 0.,
+      0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0.01, 0.,
+      0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0.015]

@@ -6,7 +6,7 @@ from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # before NumPy loads: the pool has the cores
 
-from benchmarks.accuracy import ablation, comparisons, experiments
+from benchmarks.accuracy import ablation, comparisons, experiments, odometry
 from benchmarks.accuracy.jobs import Scope, run_jobs
 from benchmarks.accuracy.streams import RECORDINGS
 from benchmarks.page import replace_block
@@ -17,6 +17,7 @@ SECTIONS = {
     "tracking": comparisons.TRACKING,
     "recordings": comparisons.RECORDED,
     "sites": comparisons.SIMULATED_SITES,
+    "odometry": odometry.ODOMETRY,
     "paper": experiments.PAPER,
     "omega": experiments.OMEGA,
     "ablation": ablation.ABLATION,

@@ -62,10 +62,11 @@ class Result(NamedTuple):
     distances: Array  # m
     angles: Array  # degrees; NaN where there is no heading
     score: Score  # of the tag
+    gap: float  # s, the longest without a fix
 
     def between(self, start: float, end: float = np.inf) -> "Result":
         rows = (start <= self.times) & (self.times < end)
-        return Result(self.times[rows], self.distances[rows], self.angles[rows], self.score)
+        return Result(self.times[rows], self.distances[rows], self.angles[rows], *self[3:])
 
 
 def _tour(rng: Generator) -> Drive:
@@ -173,7 +174,8 @@ def result(run: Run, track: Track) -> Result:
     )
     distances = abs(bodies - run.drive.route(track.times)[:, :2] @ [1, 1j])
     angles = np.degrees(abs(wrap(yaws - truth)))
-    return Result(track.times, distances, angles, Score.of(track, run.case)).between(DRIVEN)
+    gap = float(np.diff([*track.times, run.drive.duration]).max())
+    return Result(track.times, distances, angles, Score.of(track, run.case), gap).between(DRIVEN)
 
 
 def on_run(name: str, seed: int, with_odometry: bool) -> Result:

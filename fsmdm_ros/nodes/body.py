@@ -32,6 +32,7 @@ from fsmdm_ros.nodes.start.hosting import run_node
 _QUIET_UPDATES = 5  # a problem that lasts fewer updates, as at start-up, is not worth a log line
 _AHEAD = 0.3  # s by which map -> odom is dated ahead, so that a controller never waits for it
 _TRANSFORM_PERIOD = 0.04  # s
+_LATE = 2.0  # s; until then, a fix may only be on its way
 
 
 class BodyNode(BaseNode):
@@ -115,7 +116,7 @@ class BodyNode(BaseNode):
     def _publish_odometry(self, given: Odometry) -> None:
         reckoner, path = self._tracker.reckoner, self._tracker.path
         if (body := reckoner.pose()) is None:
-            if reckoner.map_to_odom():
+            if reckoner.age > _LATE:
                 self.warn(
                     "vague", "no base_link/odometry: the robot has driven too far with no fix"
                 )

@@ -66,7 +66,7 @@ def test_a_robot_is_followed_through_an_outage_and_smoothed():
     result, smoothed = (robots.result(run, robots.locate(run, smooth=each)) for each in (0, 1))
     before = result.between(0, EVENT)
     assert rms(before.distances) < 0.03 and rms(before.angles) < 2
-    assert result.distances.max() < 0.25 and np.diff(result.times).max() < 0.35
+    assert result.distances.max() < 0.25 and result.gap < 0.35
     assert result.score.errors.in_ellipse > 0.9 and smoothed.score.errors.in_ellipse > 0.9
     assert rms(smoothed.distances) < 0.7 * rms(result.distances)
 
@@ -74,14 +74,14 @@ def test_a_robot_is_followed_through_an_outage_and_smoothed():
 @pytest.mark.parametrize("name", ["one_anchor", "corridor"])
 def test_few_anchors_are_enough(name):
     result = robots.on_run(name, seed=1, with_odometry=True)
-    assert result.distances.max() < 0.15 and np.diff(result.times).max() < 0.35
+    assert result.distances.max() < 0.15 and result.gap < 0.35
     assert result.score.availability == 1
 
 
 @pytest.mark.parametrize("name", ["slip", "carried", "reset", "odometry_stops"])
 def test_the_ranges_win_where_the_odometry_is_wrong(name):
     result = robots.on_run(name, seed=1, with_odometry=True)
-    assert result.distances.max() < 0.25 and np.diff(result.times).max() < 0.35
+    assert result.distances.max() < 0.25 and result.gap < 0.35
     assert result.score.errors.in_ellipse > 0.9
     assert rms(result.between(EVENT + 10).angles) < 2
 

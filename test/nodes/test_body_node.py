@@ -111,6 +111,9 @@ def test_the_configs_follow_rep_105():
         if key.endswith("_config"):
             assert [type(value) for value in mask] == [bool] * 15
             assert key == "pose0_config" or not any(mask[:6])  # one source of absolute pose
+    noise = np.reshape(params["/**"]["ros__parameters"]["process_noise_covariance"], (15, 15))
+    assert noise.dtype == float and np.linalg.eigvalsh(noise)[0] > 0
+    assert local["print_diagnostics"] and world["print_diagnostics"]
     nav2 = yaml.safe_load((CONFIG / "nav2.yaml").read_text())
     for costmap, ekf in ("local_costmap", local), ("global_costmap", world):
         values = nav2[costmap][costmap]["ros__parameters"]

@@ -24,7 +24,7 @@ anchors:
 
 @pytest.mark.usefixtures("ros")
 def test_string_ids_millimetres_and_no_header_give_poses_and_a_loop_resets(tmp_path):
-    shapes, probe = load("driver_shapes"), Probe()
+    shapes, probe, rng = load("driver_shapes"), Probe(), np.random.default_rng(0)
     (tmp_path / "robot.yaml").write_text(CONFIG)
     clock = probe.node.create_publisher(Clock, "/clock", 10)
     driver = probe.node.create_publisher(shapes.UWBMeas, "/uwb/ranges", best_effort())
@@ -33,12 +33,11 @@ def test_string_ids_millimetres_and_no_header_give_poses_and_a_loop_resets(tmp_p
     def play(start, tag):
         """Play from the time `start`, until there are ten poses of this pass."""
         ticks = itertools.count(start, 0.05)
-        ranges = [
-            shapes.Anchor(id=name, dist=float(round(1000 * np.linalg.norm(np.subtract(at, tag)))))
-            for name, at in ANCHORS.items()
-        ]
+        distances = 1000 * np.linalg.norm(np.subtract([*ANCHORS.values()], tag), axis=1)
 
         def tick():
+            readings = zip(ANCHORS, rng.normal(distances, 3).round().tolist(), strict=True)
+            ranges = [shapes.Anchor(id=name, dist=reading) for name, reading in readings]
             clock.publish(Clock(clock=to_stamp(next(ticks))))
             driver.publish(shapes.UWBMeas(measurements=ranges))
 
@@ -49,7 +48,7 @@ def test_string_ids_millimetres_and_no_header_give_poses_and_a_loop_resets(tmp_p
         probe.until(lambda: len(this_pass()) >= 10, run)
         timer.cancel()
         np.testing.assert_allclose(
-            to_track(this_pass()).positions, [tag] * len(this_pass()), atol=0.05
+            to_track(this_pass()).positions, [tag] * len(this_pass()), atol=0.1
         )
 
     command = (*FSMDM, "run", "--config", tmp_path / "robot.yaml")

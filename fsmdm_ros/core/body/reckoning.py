@@ -22,6 +22,11 @@ class Reckoner:
         self._last: tuple[BodyPose, Pose] | None = None  # with the odometry of its time
         self._lag, self._corrected = np.zeros(4), 0.0  # the x, y, z and yaw still to be eased in
 
+    @property
+    def age(self) -> float:
+        """The seconds of odometry since the last correction, if there has been one."""
+        return self._odometry.stamp - self._corrected if self._last else 0.0
+
     def correct(self, stamp: float, pose: BodyPose) -> None:
         """A pose with no heading keeps the one that the odometry has come to."""
         odometry = self._odometry
@@ -72,7 +77,7 @@ class Reckoner:
         return np.array([origin.real, origin.imag, z - given.z]), turn
 
     def _shown(self) -> Array:
-        fading = math.exp(-abs(self._odometry.stamp - self._corrected) / _EASING)
+        fading = math.exp(-abs(self.age) / _EASING)
         return self._place(self._odometry.newest) + fading * self._lag
 
     def _place(self, now: Pose) -> Array:
