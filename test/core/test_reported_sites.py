@@ -10,13 +10,12 @@ from fsmdm_ros.core.offline.logs import track_log
 from fsmdm_ros.core.scoring import track_errors
 
 # One draw each guards against regressions. The benchmark counts how many draws are right.
-SEEDS = {"body_shadow_six": 1}
 ROUGH = "wifi_default_noise"
 
 
 @functools.cache
 def located(name, smooth=False):
-    case = SITES[name].draw(SEEDS.get(name, 0))
+    case = SITES[name].draw(0)
     return case, track_log(case.anchors, case.log, case.settings, smooth=smooth)
 
 

@@ -53,6 +53,7 @@ class Finding(Verdict):
     lead: float  # log odds over the best other explanation
     margin: float  # the same, leaving out the places that too few ranges agree on
     disputed: bool  # whether other ranges back the best of those places, with one to spare
+    rival: Array  # (3,) that place
 
     def is_near(self, stamp: float, position: Array, covariance: Array) -> bool:
         """Whether this and an estimate from another time could be of one tag."""
@@ -136,6 +137,7 @@ class Judge:
             shares=regimes.shares @ belief[best],
             common=unknowns[best, 3:] if evident else None,
             disputed=bool(disputed),
+            rival=points[second],
             margin=float(margin),
             lead=float(min(over_rivals, over_chance)),
         )

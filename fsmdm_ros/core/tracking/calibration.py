@@ -20,6 +20,7 @@ _MEMORY = 500.0  # independent windows
 _MOST_ODDS = 18.0  # the log odds that the past can pile up against a hypothesis
 _SEARCH_ODDS = 3.0  # the same, for one search
 _SETTLED = 4.0  # independent windows
+_UNPROVEN = 0.6  # of a new offset, by which each link may be off
 _STEPS = 3  # of reweighting
 _ABSENT = 10  # windows without an anchor, after which another may have its slot
 
@@ -76,7 +77,10 @@ class Calibration:
         """The covariance that doubt about the radios adds, given `(3, L)` gains on the links."""
         rows = np.column_stack([gains.sum(axis=1), gains @ distances, gains[:, self._sensors]])
         others = gains[:, self._slots < 0]
-        return rows @ self._covariance @ rows.T + self._own_variance * others @ others.T
+        # Until it has held from place to place, an offset may be a shift and some blocked paths.
+        unproven = (_UNPROVEN * self.offset) ** 2 / (1 + (self._places / _SETTLED) ** 2)
+        lasting = self._own_variance * others @ others.T + unproven * gains @ gains.T
+        return rows @ self._covariance @ rows.T + lasting
 
     def learn(self, window: Window, scale: float, span: float, novelty: float) -> None:
         """`scale` and `span` are the noise's. `novelty` is the share of the window that is new."""

@@ -208,7 +208,8 @@ class RobustEstimator(Estimator):
         verdict, track = outcome or Verdict.none(self.stamp, UNANSWERED), self.track
         if isinstance(verdict, Finding):
             supported = track is not None and track.support.holds
-            self._decisions.record(verdict)
+            if not (supported and track and track.covers(verdict.position, verdict.rival)):
+                self._decisions.record(verdict)
             agrees = supported and verdict.is_near(*self._estimate())
             rougher = self._decisions.rougher(verdict, supported) * self._mechanisms.learned_noise
             if rougher:

@@ -8,13 +8,13 @@ import numpy as np
 from fsmdm_ros.core.cadence import SLACK, Cadence
 from fsmdm_ros.core.geometry import Layout, anchors_needed
 from fsmdm_ros.core.records import Array
-from fsmdm_ros.core.search.judge import Finding, Spheres
+from fsmdm_ros.core.search.judge import SAME_PLACE, Finding, Spheres
 from fsmdm_ros.core.search.prior import PlacePrior
 from fsmdm_ros.core.tracking.filter import Filter
 from fsmdm_ros.core.tracking.mirror import DECIDED, Mirror, blend
 from fsmdm_ros.core.tracking.motion import VELOCITY
 from fsmdm_ros.core.tracking.support import Support
-from fsmdm_ros.core.vectors import norm
+from fsmdm_ros.core.vectors import dot, norm
 
 _SLOW_STEP = 0.49  # s of the ranges' time
 # Among so many anchors little changes, so after its first seconds the slow step can be rarer.
@@ -61,6 +61,13 @@ class Track:
         useful = max(_USEFUL * self._state.unit, _USEFUL_ANGLE * outside)
         x, y, z = covariance.diagonal().tolist()
         return math.sqrt(x + y + z / 10) / useful if min(x, y, z) > -1e-9 else math.inf
+
+    def covers(self, *places: Array) -> bool:
+        """Whether the covariance allows for each of these already."""
+        _, position, covariance = self.place
+        gaps = np.array(places) - position
+        spread = covariance + 1e-6 * np.eye(3)
+        return bool(dot(gaps @ np.linalg.inv(spread), gaps).max() < SAME_PLACE)
 
     def predict(self, stamp: float) -> None:
         news = self._news
