@@ -110,6 +110,7 @@ def _messages(
     ros1 = path.is_file() and _is_ros1(path)
     held: dict[Topic, bool] = {}
     stores: dict[tuple[str, str], Any] = {}
+    failures, decoded = Counter[str](), 0
     records = _ros1_records if ros1 else read_records
     try:
         for topic, nanoseconds, data in steps(
@@ -118,13 +119,24 @@ def _messages(
             if (key := (topic.type, topic.definition)) not in stores:
                 stores[key] = _typestore(topic, path, message_path)
             decode = stores[key].deserialize_ros1 if ros1 else stores[key].deserialize_cdr
-            yield topic.name, decode(data, topic.type), nanoseconds / 1e9
+            try:
+                message = decode(data, topic.type)
+            except Exception:  # what it raises depends on where the bytes stop making sense
+                failures[topic.type] += 1
+                continue
+            decoded += 1
+            yield topic.name, message, nanoseconds / 1e9
     except InputError:
         raise
     except Exception as error:  # a damaged file can set off anything in the parsers
         detail = " ".join(str(error).split())[:200] or type(error).__name__
         cure = "run rosbag reindex on it" if ros1 else "copy or record it again"
         raise InputError(f"cannot read the bag {path} ({detail}): {cure}") from None
+    if failures:
+        problem = f"{path}: {failures.total()} messages do not fit {' or '.join(failures)}"
+        if failures.total() > decoded:
+            raise InputError(f"{problem}: give --message-path the version that was recorded")
+        _log.warning(f"{problem}, and are dropped")
     if not any(held.values()):
         names = sorted({f"{each.name} ({each.type})" for each in held})
         listed = ", ".join(names[:12]) + (", ..." if len(names) > 12 else "")

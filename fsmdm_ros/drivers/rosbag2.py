@@ -13,7 +13,7 @@ import struct
 import tempfile
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -181,13 +181,22 @@ def _mcap_records(stream: Any) -> Iterator[tuple[int, bytes]]:
 
 
 def _unpack(data: bytes, compression: str) -> bytes:
+    """As much as can be unpacked: the reader of the records notices what is missing."""
+    if not compression:
+        return data
     if compression == "lz4":
         import lz4.frame  # comes with rosbags
 
-        return bytes(lz4.frame.open(io.BytesIO(data)).read(_MAX_RECORD))
-    if compression not in ("", "zstd"):
+        stream = lz4.frame.open(io.BytesIO(data))
+    elif compression == "zstd":
+        stream = open_zstd(io.BytesIO(data))
+    else:
         raise ValueError(f"its compression {compression!r} is unknown")
-    return bytes(open_zstd(io.BytesIO(data)).read(_MAX_RECORD)) if compression else data
+    content = bytearray()
+    with suppress(EOFError):
+        while len(content) < _MAX_RECORD and (block := stream.read1(2**16)):
+            content += block
+    return bytes(content)
 
 
 def _numbers(body: io.BytesIO, layout: str) -> tuple[int, ...]:

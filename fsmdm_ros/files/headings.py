@@ -68,7 +68,7 @@ _PATTERNS = {
 _PART_OF_TIME = re.compile(rf"(.*[\W_]|.*stamp|.*time|)({'|'.join(SECONDS)})[)\]]?", re.IGNORECASE)
 _BRACKETED = re.compile(r"(.+)[(\[]([^()\[\]]*)[)\]]")
 _SUFFIXED = re.compile(r"(.+?)(?:[ _]in[ _]|[ _/.-]|(?<=[a-z])(?=[A-Z]))([^\W\d_]+)")
-_ROSTOPIC_PREFIX = "field."
+_ROSTOPIC_PREFIX = re.compile(r"^field\.", re.IGNORECASE)
 _MAX_LENGTH = 200
 
 
@@ -84,7 +84,8 @@ class Heading:
     @classmethod
     def parse(cls, text: str) -> "Heading":
         text = text.strip()[:_MAX_LENGTH]
-        label, unit = unicodedata.normalize("NFKC", text).removeprefix(_ROSTOPIC_PREFIX), ""
+        label, unit = unicodedata.normalize("NFKC", text), ""
+        label = _ROSTOPIC_PREFIX.sub("", label)
         if match := _BRACKETED.fullmatch(label):
             label, unit = match[1].strip(), match[2].strip().lower()
         elif (match := _SUFFIXED.fullmatch(label)) and match[2].lower() in UNITS:
@@ -134,8 +135,8 @@ def columns_at(path: str, headings: list[Heading]) -> dict[int | None, int]:
     `rostopic echo -p` spells `nodes[].dis` as `field.nodes0.dis`, `field.nodes1.dis` and so on.
     Those come by their index, and a single column under None.
     """
-    path = path.strip().removeprefix(_ROSTOPIC_PREFIX)
-    texts = [heading.text.removeprefix(_ROSTOPIC_PREFIX) for heading in headings]
+    path = _ROSTOPIC_PREFIX.sub("", path.strip())
+    texts = [_ROSTOPIC_PREFIX.sub("", heading.text) for heading in headings]
     if path.count("[]") == 1:
         before, after = map(re.escape, path.split("[]"))
         matches = (re.fullmatch(rf"{before}[._\[]?(\d{{1,6}})\]?{after}", text) for text in texts)

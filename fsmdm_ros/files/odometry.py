@@ -11,6 +11,7 @@ from fsmdm_ros.drivers.bags import is_bag, read_bag_odometry
 from fsmdm_ros.files.columns import Table
 from fsmdm_ros.files.headings import DEGREES
 from fsmdm_ros.files.positions import read_positions
+from fsmdm_ros.files.stamps import read_times
 from fsmdm_ros.files.tables import read_table
 from fsmdm_ros.files.tracks import TUM_COLUMNS, rows_in_order
 
@@ -42,7 +43,7 @@ def read_odometry(
 def _read_table(path: str | Path) -> Array:
     layouts = ("time", "x", "y", "yaw"), ("time", "x", "y", *_QUATERNION)
     table = read_table(path, *layouts, headless=TUM_COLUMNS, log=True)
-    times, places = table.times(), read_positions(table, gaps=True)[:, :2]
+    times, places = read_times(table), read_positions(table, gaps=True)[:, :2]
     if table.has("yaw"):
         table.require("yaw")
         yaws = table.numbers("yaw", missing=np.nan)

@@ -1,6 +1,7 @@
 """A table's positions, given as x, y and z, or as latitude, longitude and altitude."""
 
 import logging
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,9 +9,9 @@ import numpy as np
 from fsmdm_ros.core.errors import InputError
 from fsmdm_ros.core.limits import MAX_COORDINATE
 from fsmdm_ros.core.records import Array
-from fsmdm_ros.files.columns import Table
+from fsmdm_ros.files.columns import MISSING, NUMERAL, Table
 from fsmdm_ros.files.globe import Globe, full_origin
-from fsmdm_ros.files.headings import columns_named
+from fsmdm_ros.files.headings import DEGREES, columns_named
 
 Origin = tuple[float, ...]  # lat, lon, alt and yaw, or nothing
 
@@ -18,6 +19,10 @@ GEODETIC_COLUMNS = ("lat", "lon", "alt")
 GEODETIC_DECIMALS = (11, 11, 6)  # each about a micrometre
 _SAME_PLACE = 0.05  # m
 _WIDEST_SITE = 2e5  # m
+_SEXAGESIMAL = re.compile(
+    r"([NSEW-]?) *([\d.]+)(?:[°º: ] *(?:([\d.]+)"
+    r"(?:['\u2032: ] *(?:([\d.]+)(?:\"|\u2033|'')?)?)?)?)? *([NSEW]?)"
+)
 
 _log = logging.getLogger(__name__)
 
@@ -103,7 +108,7 @@ def _places(table: Table, gaps: bool, altitude: float) -> Array:
     missing = np.nan if gaps else None
     columns = []
     for name, hemispheres, most in (("lat", "NS", 90), ("lon", "EW", 360)):
-        values = table.degrees(name, hemispheres, missing=missing)
+        values = _angles(table, name, hemispheres, missing)
         beyond = abs(values) > most
         table.reject(np.flatnonzero(beyond), f"{name} is over {most}: give decimal degrees")
         columns.append(np.where(beyond, np.nan, values))
@@ -113,3 +118,29 @@ def _places(table: Table, gaps: bool, altitude: float) -> Array:
         table.lengths(name, missing=missing) if has_altitude else np.full(table.length, altitude)
     )
     return np.column_stack(columns)
+
+
+def _angles(table: Table, column: str, hemispheres: str, missing: float | None) -> Array:
+    """Degrees, also from 52°30'12" N. `hemispheres` is NS or EW."""
+    factor = float(table.factor(column, DEGREES, "deg or rad") or 1)
+
+    def angle(cell: str) -> float:
+        if missing is not None and cell.strip().lower() in {*MISSING, "nan"}:
+            return missing
+        return factor * _degrees(cell, hemispheres)
+
+    return table.converted(column, table.cells(column), angle, "52.1234567")
+
+
+def _degrees(cell: str, hemispheres: str) -> float:
+    text = cell.strip().upper().replace(",", ".").replace("\u2212", "-").removeprefix("+")
+    if NUMERAL.fullmatch(text):
+        return float(text)
+    if not (match := _SEXAGESIMAL.fullmatch(text)):
+        raise ValueError
+    before, degrees, minutes, seconds, after = match.groups("")
+    parts = [float(part or 0) for part in (degrees, minutes, seconds)]
+    if before + after not in ("", "-", *hemispheres) or max(parts[1:]) >= 60:
+        raise ValueError
+    sign = -1 if before + after in ("-", hemispheres[1]) else 1
+    return sign * (parts[0] + parts[1] / 60 + parts[2] / 3600)

@@ -18,6 +18,7 @@ from fsmdm_ros.files.columns import unescape_id
 from fsmdm_ros.files.header import Layout
 from fsmdm_ros.files.headings import Heading, columns_at, columns_named, split_times
 from fsmdm_ros.files.positions import read_positions
+from fsmdm_ros.files.stamps import read_times
 from fsmdm_ros.files.tables import read_table
 from fsmdm_ros.files.text import Source
 
@@ -120,7 +121,7 @@ class RangeTable:
         needed = [time, self._column("tag"), *(series[0][:2] if by_row else ())]
         if needed := [column for column in needed if column is not None]:
             table.require(*needed)
-        times = None if time is None else table.times(time)
+        times = None if time is None else read_times(table, time)
         if by_row:
             grid = table.lengths(series[0].ranges, missing=np.nan, unit=unit)[:, None]
         else:

@@ -18,6 +18,7 @@ from fsmdm_ros.files.columns import Table, unescape_id
 from fsmdm_ros.files.globe import full_origin
 from fsmdm_ros.files.headings import METRES, Heading, columns_named
 from fsmdm_ros.files.positions import Origin, is_geodetic, read_site
+from fsmdm_ros.files.stamps import read_times
 from fsmdm_ros.files.tables import read_table
 from fsmdm_ros.files.tracks import tag_positions
 from fsmdm_ros.files.yaml_files import is_yaml
@@ -159,7 +160,7 @@ def read_points(
 ) -> Track:
     """Where the tag stood at those of `times` that fall in a row of `start,end,x,y,z`."""
     table = read_table(path, ("start", "end", "x", "y"), ("start", "end", "lat", "lon"))
-    starts, ends = table.times("start"), table.times("end")
+    starts, ends = read_times(table, "start"), read_times(table, "end")
     points, planar = tag_positions(table, height, origin)
     times = np.unique(times)
     positions, busy_until = np.full((len(times), 3), np.nan), -np.inf

@@ -12,6 +12,7 @@ from fsmdm_ros.files.columns import Table
 from fsmdm_ros.files.globe import Globe
 from fsmdm_ros.files.output import Inputs, atomic_output, check_output
 from fsmdm_ros.files.positions import GEODETIC_COLUMNS, GEODETIC_DECIMALS, read_positions
+from fsmdm_ros.files.stamps import read_times
 from fsmdm_ros.files.tables import read_table, separator_for
 
 TUM_COLUMNS = ("time", "x", "y", "z", "qx", "qy", "qz", "qw")
@@ -31,7 +32,7 @@ def read_track(
     """
     layouts = ("time", "x", "y"), ("time", "lat", "lon")
     table = read_table(path, *layouts, headless=TUM_COLUMNS, log=True)
-    times = table.times()
+    times = read_times(table)
     positions, planar = tag_positions(table, height, origin, gaps=True)
     order = rows_in_order(table, times, positions)
     return Track(times[order], positions[order], planar=planar)

@@ -37,8 +37,17 @@ def spans_plane(points: Array, least_width: float = _LEAST_WIDTH) -> bool:
     return bool(spread[1] > least_width * spread[0])
 
 
+def spans_layout(points: Array, layout: Array) -> bool:
+    """Whether `points` are off one line by enough to hold `layout`, which may be a corridor."""
+
+    def width(each: Array) -> float:
+        return float(np.std(each @ principal_axes(each)[1]))
+
+    return len(points) >= 3 and (spans_plane(points) or width(points) > 0.5 * width(layout))
+
+
 def heights_fix_level(positions: Array, known: Array) -> bool:
-    return spans_plane(positions[np.isfinite(known[:, 2])])
+    return spans_layout(positions[np.isfinite(known[:, 2])], positions)
 
 
 def level(positions: Array, known: Array) -> Array:
@@ -73,7 +82,7 @@ def turn(positions: Array, known: Array, corners: tuple[int, ...]) -> Array:
         plan += known[placed, :2] - plan[placed]
     elif placed.any():
         plan = align(plan, known[:, :2], placed)
-        if not spans_plane(known[placed, :2]) and turning(plan, corners) < 0:
+        if not spans_layout(known[placed, :2], plan) and turning(plan, corners) < 0:
             plan = reflect(plan, known[placed, :2])
     return np.column_stack([plan, positions[:, 2]])
 

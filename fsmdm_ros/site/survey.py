@@ -208,6 +208,8 @@ def _upright(
     """Level the layout, and choose between it and its mirror image if both meet the heights."""
     known = good.known
     given = np.isfinite(known[:, 2])
+    if given.all():
+        return positions
     if frames.heights_fix_level(positions, known):
         mirrored = adjust(good, frames.reflect(positions, positions[given]))
         if (
@@ -255,7 +257,7 @@ def _in_frame(
     corners = corners or frames.default_corners(positions)
     origin, ahead, left = (ids[corner] for corner in corners)
     placed = np.isfinite(known[:, 0])
-    if not frames.spans_plane(known[placed, :2]):
+    if not frames.spans_layout(known[placed, :2], positions[:, :2]):
         if not frames.spans_plane(positions[list(corners), :2], least_width=0.01):
             raise InputError(f"{origin}, {ahead} and {left} are in a line: choose other --corners")
         if not placed.any():
@@ -308,6 +310,7 @@ def _allow_for_rivals(
         doubt = np.maximum(doubt, np.abs(_overlay(rival, positions) - positions))
     shifts = np.linalg.norm(doubt, axis=1)
     torn = shifts > np.maximum(GATE * np.linalg.norm(sigmas, axis=1), 0.5 * shifts.max())
+    torn &= shifts > network.noise  # a known anchor has no sigma to hide rounding
     if torn.any():
         problem = (
             f"{', '.join(np.array(ids)[torn])} can be moved by up to {shifts[torn].max():.1f} m "

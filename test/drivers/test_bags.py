@@ -113,6 +113,14 @@ def test_other_topics_and_the_folders_name_do_not_matter(tmp_path, form):
     assert rows(bag) == EXPECTED
 
 
+def test_a_damaged_message_costs_only_itself(tmp_path, caplog):
+    bag = dwm_bag(tmp_path)
+    with closing(sqlite3.connect(bag / "run.db3")) as database, database:
+        database.execute("UPDATE messages SET data = x'00010000ff' WHERE id = 3")
+    assert rows(bag) == EXPECTED[:2]
+    assert "1 messages do not fit dwm/msg/UWBMeas" in caplog.text
+
+
 def test_odometry_comes_from_its_topic(tmp_path):
     def odometry(second, x, yaw):
         message = STORE.deserialize_cdr(

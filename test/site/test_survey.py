@@ -169,3 +169,16 @@ def test_a_site_with_every_pair_measured_is_found_flat_or_not(tallest):
     assert np.abs(align(result.positions, truth) - truth).max() < 0.15
     assert np.flatnonzero(result.suspects).tolist() == list(range(0, len(pairs), 25))
     assert any("level plane" in note for note in result.notes) == (not tallest)
+
+
+@pytest.mark.parametrize("every", [1, 2])
+def test_a_corridor_is_levelled_and_placed_by_what_is_known(every):
+    rng = np.random.default_rng(0)
+    truth = np.column_stack([np.arange(14) * 9, np.arange(14) // 2 % 2 * 3, rng.uniform(1, 3, 14)])
+    pairs = np.column_stack(np.triu_indices(14, 1))
+    known = np.full((14, 3), np.nan)
+    known[::every, 2], known[[0, 2, 12]] = truth[::every, 2], truth[[0, 2, 12]]
+    settings = SurveySettings(range_noise=0.001)
+    result = survey(tuple(map(str, range(14))), pairs, separations(truth, pairs), known, settings)
+    assert np.abs(result.positions - truth).max() < 0.05
+    assert not result.notes
