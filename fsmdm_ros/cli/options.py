@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from fsmdm_ros.core.parameters import Parameter, Settings, SettingsT
+from fsmdm_ros.core.parameters import Parameter, Settings
 
 _METAVARS = {int: "N", float: "X", str: "TEXT", tuple: "ID,..."}
 _FILES = ("anchors", "config", "params_file", "truth", "output", "picture")
@@ -77,10 +77,6 @@ def given_values(args: argparse.Namespace, parameters: Mapping[str, Parameter]) 
         for name, declared in parameters.items()
         if hasattr(args, name)
     }
-
-
-def read_settings(args: argparse.Namespace, kind: type[SettingsT]) -> SettingsT:
-    return kind(**given_values(args, kind.parameters()))
 
 
 def _metavar(name: str, declared: Parameter) -> str:
