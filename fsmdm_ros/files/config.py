@@ -142,6 +142,8 @@ def is_inline(anchors: str) -> bool:
 def from_parameter(anchors: str, origin: Sequence[float] = ()) -> Anchors:
     """The anchors that a value of `anchors` lists, or whose file it names."""
     if not is_inline(anchors):
+        if is_yaml(anchors) and _has_section(read_yaml(anchors)):
+            raise InputError(f"{anchors} is a parameter file: give it as config, not as anchors")
         return read_anchors(anchors, origin)
     try:
         entries = json.loads(anchors)

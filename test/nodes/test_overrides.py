@@ -140,6 +140,7 @@ def test_the_shipped_parameter_files_start_their_sites(command, count):
         ("-p height", "write -p NAME:=VALUE"),
         ("-p height:=tall", "height is 'tall'"),
         ("-p x:=1", "x is set for all sensors"),
+        ("-p anchors:=site.yaml", "site.yaml is a parameter file"),
         ("--params-file", "names no file"),
         ("--params-file gone.yaml", "gone.yaml"),
         ("-r __node:=1st", "__node is '1st'"),

@@ -40,7 +40,7 @@ class RangeOutlet:
         """Call `start` once the sensors listen and ROS time runs, so that no range is lost."""
         missing, since = len(self._messages), time.monotonic()
 
-        def look() -> None:
+        def check() -> None:
             nonlocal missing, since
             unheard = sum(not each.get_subscription_count() for each in self._ranges[-1])
             if unheard != missing:
@@ -53,7 +53,7 @@ class RangeOutlet:
                 timer.cancel()
                 start()
 
-        timer = self._node.every(0.1, look)
+        timer = self._node.every(0.1, check)
 
     def send_range(self, stamp: Time, tag: int, anchor: int, reading: float) -> None:
         message = self._messages[anchor]

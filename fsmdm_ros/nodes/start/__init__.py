@@ -1,1 +1,1 @@
-"""From settings to a plan of processes, and running it."""
+"""From flags, launch arguments and parameter files to running nodes."""

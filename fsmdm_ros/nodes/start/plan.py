@@ -1,6 +1,5 @@
 """From settings to the nodes that a command starts. Imports no ROS, and starts nothing."""
 
-import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -37,11 +36,11 @@ from fsmdm_ros.nodes.plumbing.settings import (
     sensor_name,
 )
 from fsmdm_ros.nodes.start.arguments import parameters_of
+from fsmdm_ros.nodes.start.discovery import check_process_count
 from fsmdm_ros.nodes.start.overrides import Overrides
 from fsmdm_ros.sim.stream import SceneSettings, draw_anchors
 
 RVIZ_STAYS = "the recording has ended: close RViz, or press Ctrl-C"
-_DISCOVERED_PROCESSES = 32
 _SHORTEST_DEADLINE = 0.01  # s; about what a round takes
 _SENSOR_KEYS = (*SensorSettings.parameters(), "tags", "use_sim_time", "executor")
 
@@ -129,7 +128,7 @@ def make_plan(command: str, given: Overrides | Values) -> Plan:
 
     sensors = _sensors(settings, anchors, overrides) if anchors and command != "server" else []
     isolated = sensors if settings.get("isolated") else []
-    _check_process_count(len(isolated) + 1)
+    check_process_count(len(isolated) + 1)
     localizer = NodeSpec("localizer", overrides.full_name(f"localizer{host}", main=True), settings)
     headline = "" if command == "sensor" else describe_profile(shared[0].values["profile"])
     shared += [] if isolated else sensors
@@ -280,28 +279,3 @@ def _sped_up(values: Values) -> dict[str, float]:
         "deadline": max(protocol.deadline / speed, min(protocol.deadline, _SHORTEST_DEADLINE)),
         "clock_tolerance": max(protocol.clock_tolerance, SLACK * speed),
     }
-
-
-def _check_process_count(count: int) -> None:
-    """Since Iron, ROS has DDS look for a fixed number of processes on a host. Humble does not."""
-    setting = os.environ.get
-    if count < _DISCOVERED_PROCESSES or setting("ROS_DISTRO") == "humble":
-        return
-    middleware = setting("RMW_IMPLEMENTATION") or "rmw_fastrtps_cpp"
-    reach = setting("ROS_AUTOMATIC_DISCOVERY_RANGE") or "SUBNET"
-    if setting("ROS_LOCALHOST_ONLY") == "1":
-        reach = "LOCALHOST"
-    if "fastrtps" in middleware and reach == "LOCALHOST":
-        cure = "set ROS_AUTOMATIC_DISCOVERY_RANGE=SUBNET"
-    elif (
-        "cyclonedds" in middleware
-        and reach in ("LOCALHOST", "SUBNET")
-        and not setting("CYCLONEDDS_URI")
-    ):
-        cure = "raise MaxAutoParticipantIndex in CYCLONEDDS_URI"
-    else:
-        return
-    raise InputError(
-        f"isolated needs {count} processes, and one more to read the poses, but on this host only "
-        f"{_DISCOVERED_PROCESSES} find each other: leave out isolated, or {cure}"
-    )
