@@ -17,16 +17,21 @@ class Alarm:
         self._timer.cancel()
 
     def no_later_than(self, due: float) -> None:
-        """Ring by `due` on `time.monotonic`. Ringing early is allowed: it saves timer calls."""
+        """Ring by `due` on `time.monotonic`. An earlier time stands, which saves timer calls."""
         if due < self._due:
             self._due = due
             self._timer.timer_period_ns = int(max(due - time.monotonic(), _SOONEST) * 1e9)
             self._timer.reset()
+            self._timer.timer_period_ns = 1  # each call, even an early one, postpones it by this
 
     def cancel(self) -> None:
         self._due = math.inf
         self._timer.cancel()
 
     def _ring(self) -> None:
+        # A busy EventsExecutor calls a timer once for each reset. If those calls reset it too, they
+        # multiply until nothing else runs.
+        if time.monotonic() < self._due:
+            return
         self.cancel()
         self._callback()
