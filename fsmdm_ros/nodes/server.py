@@ -66,14 +66,15 @@ class ServerNode(BaseNode):
 
     def _aids(self, tags: TagSettings, height_topic: str) -> dict[str, Aids]:
         """Subscribe to the odometry and the height, which hold for the tags on the robot."""
-        names = "use_odometry", "odom_topic", "tag_positions", "body_tags"
-        body, height = self.declare_settings(BodySettings, *names), None
+        body, height = self.declare_settings(BodySettings, "use_odometry", "body_tags"), None
         if height_topic:
             height = LiveHeight(self._settings)
             HeightInput(self, height_topic, height)
         if not body.use_odometry:
             return dict.fromkeys(body.body_tags or tags.ids, Aids(height=height))
         self._settings.check_odometry()
+        names = "use_odometry", "body_tags", "odom_topic", "tag_positions"
+        body = self.declare_settings(BodySettings, *names)  # only now are these of use here
         self._path = odometry.Odometry()
         self.subscribe(Odometry, body.odom_topic, self._on_odometry, best_effort(100))
         arms = body.layout(tags.tags).items()

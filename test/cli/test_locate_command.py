@@ -1,6 +1,7 @@
 import fcntl
 import gzip
 import io
+import logging
 import os
 import pty
 import re
@@ -129,7 +130,9 @@ def test_failure_is_one_line_and_leaves_no_track(tmp_path, capsys, log, flags, m
 
 
 @pytest.mark.parametrize("log", [{"factor": 1000, "steps": slice(3)}, {"names": ("DW-1A2B",)}])
-def test_with_no_track_the_report_shows_what_was_heard_whatever_the_logs_name(log):
+def test_with_no_track_the_report_shows_what_was_heard_whatever_the_logs_name(log, monkeypatch):
+    # pytest-xdist cannot carry a log record with this name.
+    monkeypatch.setattr(logging.getLogger("fsmdm_ros"), "propagate", False)
     write_ranges(**log)
     name = Path("ranges.csv").rename(os.fsdecode(b"K\xfcche.csv"))
     with redirect_stderr(io.StringIO()) as errors:

@@ -238,4 +238,4 @@ def _clock_fault(lead: float) -> str:
     cure = "synchronise the clocks, or set stamp_field to arrival"
     if lead > 0:
         return f"its stamps are {lead:.3g} s ahead of the others': {cure}"
-    return f"its stamps are {-lead:.3g} s behind the others': it is slow, or {cure}"
+    return f"its stamps are {-lead:.3g} s behind the others': {cure}, unless it is slow"
