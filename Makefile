@@ -11,8 +11,10 @@ export ROS_AUTOMATIC_DISCOVERY_RANGE = LOCALHOST
 demo: $(VENV)/.demo
 	$(VENV)/bin/fsmdm sim --duration 30 --picture demo.png
 
+# The nodes' tests run in real time, so they have the machine to themselves.
 test: $(VENV)/.test
-	$(VENV)/bin/python -m pytest
+	$(VENV)/bin/python -m pytest --ignore test/nodes -n auto --maxprocesses 4 --dist loadfile
+	$(VENV)/bin/python -m pytest test/nodes
 
 lint: $(VENV)/.test
 	$(VENV)/bin/ruff check .

@@ -62,7 +62,7 @@ setup(
     ],
     extras_require={
         "ros": ROS_WHEELS,
-        "test": ["pytest", "hypothesis", "psutil"],
+        "test": ["pytest", "pytest-xdist", "hypothesis", "psutil"],
         "dev": ["evo", "gtsam", "mypy==2.5.0", "ruff==0.17.8", "types-PyYAML", *GENERATOR_WHEELS],
     },
     entry_points={

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.accuracy import cold, streams
+from benchmarks.accuracy import cold, odometry, robots, streams
 from benchmarks.accuracy.peer_trackers import ekf_tracks, scipy_track
 from benchmarks.accuracy.sites import SITES
 from fsmdm_ros.core.records import RangeLog
@@ -62,10 +62,10 @@ def test_a_withheld_fix_is_a_miss_but_not_wrong():
 def test_the_command_fills_its_block_and_keeps_the_rest(tmp_path):
     page = tmp_path / "results.md"
     other = "<!-- recordings -->\nkept, for want of recordings\n<!-- /recordings -->\n"
-    page.write_text(f"Before\n<!-- tracking -->\nstale\n<!-- /tracking -->\n{other}")
+    page.write_text(f"Before\n<!-- cold -->\nstale\n<!-- /cold -->\n{other}")
     options = [
         "--only",
-        "tracking",
+        "cold",
         "recordings",
         "--trials",
         "2",
@@ -76,6 +76,15 @@ def test_the_command_fills_its_block_and_keeps_the_rest(tmp_path):
     ]
     subprocess.run([sys.executable, "-m", "benchmarks.accuracy", *options], check=True)
     text = page.read_text()
-    assert text.startswith("Before\n<!-- tracking -->\n| Method |") and "stale" not in text
-    assert "| Tuned gated EKF |" in text
+    assert text.startswith("Before\n<!-- cold -->\n| Method |") and "stale" not in text
+    assert "| RANSAC |" in text
     assert text.endswith(other)
+
+
+def test_the_ekf_with_odometry_beats_the_one_without():
+    _, case, wheels = robots.six_anchors(np.random.default_rng(0))
+    case, arm = case.first(1200), robots.ARM.real
+    best = min(
+        streams.Score.of(each, case).rmse(2) for each in odometry.ekf_tracks(case, wheels, arm)
+    )
+    assert best < 0.9 * streams.score(case, "ekf").rmse(2)

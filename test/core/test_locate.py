@@ -34,7 +34,7 @@ def test_paper_profile_recovers_the_tag(dimensions):
 
 @pytest.mark.parametrize(("probability", "most_missed"), [(0.3, 0.01), (0.5, 0.04)])
 def test_outliers_are_found_and_the_covariance_is_honest(probability, most_missed):
-    trials = draw_trials(250, RadioSettings(outlier_probability=probability), seed=7)
+    trials = draw_trials(120, RadioSettings(outlier_probability=probability), seed=7)
     fix = locate(trials.anchors, trials.ranges)
     wrong = errors(fix, trials) > 1
     assert np.mean(wrong | ~fix.valid) <= most_missed

@@ -89,22 +89,18 @@ def test_the_paper_profile_starts_cold_at_every_fix(recording):
     ("name", "options", "best_peer"),
     [
         ("ghent_iiot19", {"height": 1.5}, 0.201),
-        ("inrol_env2", {}, 0.121),
-        ("leiria_static", {}, 0.094),
         ("intel_ftm_office6", {"height": 1.4, "range_noise": 2}, 5.671),
         ("hanyang_nlos_a1", {"height": 1}, 0.735),
-        ("chemnitz_labyrinth", {"height": 0}, 0.137),
         ("plaza2", {"height": 0, "range_noise": 0.5}, 0.755),
-        ("rtt_carpark", {"height": 0, "range_noise": 1}, 1.068),
         ("isas_walk1", {}, 0.134),
     ],
 )
 def test_real_recordings(shared_data, name, options, best_peer):
-    """The three longest are left to the benchmark."""
+    """The longer ones are left to the benchmark."""
     anchors, log, truth = recorded(shared_data / name)
     result = track_log(anchors, log, EstimatorSettings(**options))
     errors = track_errors(result.track, truth)
-    assert errors.summary()["rmse"] < 1.1 * best_peer
+    assert errors.summary()["rmse"] < 1.05 * best_peer
     assert availability(errors.times, log, truth) >= 0.9
     assert errors.in_ellipse > 0.8 and errors.claimed < 3
 

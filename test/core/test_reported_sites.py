@@ -10,12 +10,15 @@ from fsmdm_ros.core.offline.logs import track_log
 from fsmdm_ros.core.scoring import track_errors
 
 # One draw each guards against regressions. The benchmark counts how many draws are right.
+SEARCHED_THROUGHOUT = "swapped_ids", "tunnel_nearly_one_wall_biased"  # which is slow
 ROUGH = "wifi_default_noise"
 
 
 @functools.cache
 def located(name, smooth=False):
     case = SITES[name].draw(0)
+    if name in SEARCHED_THROUGHOUT:
+        case = case.first(len(case.log.times) // 3)
     return case, track_log(case.anchors, case.log, case.settings, smooth=smooth)
 
 

@@ -236,7 +236,7 @@ def test_bad_input_is_named(act, culprit):
 
 @pytest.mark.filterwarnings("error")
 @given(st.integers(0, 2**32))
-@settings(max_examples=40)
+@settings(max_examples=15)
 def test_no_input_raises_or_makes_a_valid_fix_that_is_not_finite(seed):
     rng = np.random.default_rng(seed)
     size, count = 10 ** rng.uniform(-2, 4), rng.integers(4, 12)

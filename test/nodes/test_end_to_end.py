@@ -126,10 +126,10 @@ def test_a_replay_ends_by_itself_with_a_track_in_the_recordings_time(tmp_path, p
 
 
 def test_a_real_recording_through_the_nodes_agrees_with_locate(shared_data, tmp_path):
-    folder = shared_data / "inrol_env2"
+    folder = shared_data / "isas_walk1"
     files = [folder / "ranges.csv", "--anchors", folder / "anchors.csv"]
     assert main(["locate", *map(str, files), "-o", str(tmp_path / "offline.csv")]) == 0
-    track = replay(folder, tmp_path / "nodes.csv", "--speed", 15)
+    track = replay(folder, tmp_path / "nodes.csv", "--speed", 6)
     assert track_errors(track, read_track(folder / "truth.csv")).summary()["rmse"] <= 0.15
     assert coverage(track.times, read_ranges(files[0], read_anchors(files[2]))) >= 0.95
     assert track_errors(track, read_track(tmp_path / "offline.csv")).summary()["rmse"] <= 0.05

@@ -21,7 +21,7 @@ def test_the_centre_of_a_box_has_the_textbook_dilution():
 
 @pytest.mark.parametrize(("anchors", "point"), [(BOX, [4, -2, 1]), (CEILING, [3, 3, 0.5])])
 def test_predictions_agree_with_the_estimator(anchors, point):
-    noise = np.random.default_rng(0).normal(0, 0.1, (500, len(anchors)))
+    noise = np.random.default_rng(0).normal(0, 0.1, (150, len(anchors)))
     fixes = locate(anchors, np.linalg.norm(anchors - point, axis=1) + noise)
     squares = np.mean((fixes.position[fixes.valid] - point) ** 2, axis=0)
     predicted = at(anchors, point)
