@@ -75,7 +75,7 @@ class Odometry:
             return False
         self.given = given = Pose(stamp, complex(x, y), z, yaw)
         if not self._path or elapsed < 0:
-            self._path = [Pose(stamp)]
+            self._path = [self.newest._replace(stamp=stamp) if self._path else Pose(stamp)]
             return True
         turn = math.remainder(yaw - last.yaw, math.tau)
         pose = self.newest.after(stamp, last.shift_to(given), z - last.z, turn)

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from fsmdm_ros.core.cadence import Cadence
+from fsmdm_ros.core.cadence import SLACK, Cadence
 from fsmdm_ros.core.estimator import Estimator, Findings
 from fsmdm_ros.core.exchange import Answers, Beacon, Reports
 from fsmdm_ros.core.geometry import COLLINEAR, TOO_FEW, Layout, anchors_needed, flat_layout_note
@@ -59,9 +59,6 @@ class RobustEstimator(Estimator):
     def level(self, height: float | None) -> None:
         self._given = dataclasses.replace(self._given, height=height)
         super().level(height)
-        if self.state and height is not None:
-            self.state.motion.mean = self.state.motion.mean.copy()  # fixes share it
-            self.state.motion.mean[2] = height
 
     @property
     def beacon(self) -> Beacon | None:
@@ -104,6 +101,8 @@ class RobustEstimator(Estimator):
         if self._wheels:
             self._lead = max(self._wheels.odometry.stamp - news.stamp, 0.0)
         track.predict(news.stamp)
+        if self._settings.height is not None:  # it may be a live one
+            state.motion.mean[2] = self._settings.height
         outage = news.stamp > expiry
         if outage or self.reason in (VAGUE, DRIFTED):
             vagueness = track.vagueness(state.motion.covariance[POSITION, POSITION])
@@ -120,7 +119,8 @@ class RobustEstimator(Estimator):
         if self.reason or not (self._wheels and state and track and state.rolling):
             return False
         stamp = self._wheels.odometry.stamp - self._lead
-        if stamp < max(self._news.stamp + _QUIET, state.motion.stamp + _COASTING_STEP):
+        step = stamp - state.motion.stamp  # a long one is a gap in the odometry, or a bad stamp
+        if stamp < self._news.stamp + _QUIET or not _COASTING_STEP < step < SLACK:
             return False
         track.coast(stamp)
         self.reason = DRIFTED if track.vague or not state.rolling else ""
@@ -130,7 +130,7 @@ class RobustEstimator(Estimator):
         self.fresh = np.flatnonzero(self._news.stamps > self.stamp - self._news.lifetime)
         if len(self.fresh):
             self.reason = self._reason()
-        elif not (self.state and self.state.rolling):
+        elif not (self.track and self.state and self.state.rolling):
             self.reason = FROZEN
         standing = self.track if self.reason in ("", AMBIGUOUS) else None
         if not self._can_search():

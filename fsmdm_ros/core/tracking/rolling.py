@@ -17,7 +17,7 @@ import numpy as np
 
 from fsmdm_ros.core.odometry import Odometry, Pose
 from fsmdm_ros.core.records import Array
-from fsmdm_ros.core.tracking.motion import KINEMATICS, FreeMotion, Step
+from fsmdm_ros.core.tracking.motion import KINEMATICS, VELOCITY, FreeMotion, Step
 
 HEADING, _ERRORS, _SIZE = slice(6, 8), slice(8, 11), 11
 _PLANAR = [0, 1, 3, 4, 6, 7]  # the position, velocity and heading that h turns
@@ -43,6 +43,30 @@ class Wheels(NamedTuple):
     arm: complex = 0j
 
 
+class _Travel:
+    """What the odometry says of one step, once the errors in `mean` are taken off its turn.
+
+    `by_heading` takes h to the tag's shift, its velocity and the next h. `by_turn` takes it to the
+    slopes of those three in the turn.
+    """
+
+    def __init__(
+        self, before: Pose, after: Pose, elapsed: float, arm: complex, mean: Array
+    ) -> None:
+        shift, turn = before.shift_to(after), after.yaw - before.yaw
+        self.causes = np.array([turn, shift.real, elapsed])
+        error = float(mean[_ERRORS] @ self.causes)
+        turning, shift = cmath.rect(1, turn + error), shift * cmath.rect(1, error / 2)
+        self.velocity = after.velocity + 1j * after.yaw_rate * arm  # in the robot's frame
+        velocity = turning * self.velocity
+        self.by_heading = _real(shift + (turning - 1) * arm, velocity, turning)
+        self.by_turn = _real(1j * (shift / 2 + turning * arm), 1j * velocity, 1j * turning)
+
+        self.elapsed, self.speed = elapsed, math.hypot(*mean[3:5].tolist())  # as the tag moves
+        self.turned = _TURN_LENGTH * abs(after.turned - before.turned)
+        self.length = abs(after.driven - before.driven) + self.turned + _TIME_LENGTH * elapsed
+
+
 class RollingMotion(FreeMotion):
     """The free modes come first, then the rolling ones."""
 
@@ -62,55 +86,28 @@ class RollingMotion(FreeMotion):
     def step(self, start: float, end: float, mean: Array, covariance: Array, fixing: bool) -> Step:
         odometry, arm = self._wheels
         before, after = self._pose or odometry.at(start), odometry.at(end)
-        self._pose, first, elapsed = after, self._first, end - start
+        self._pose, elapsed = after, end - start
         free = super().step(start, end, mean, covariance, fixing)
         switching = self._switching(free.switching, elapsed, fixing, bool(before and after))
         if not (before and after):
             before = after = Pose(start)
-
-        shift, turn = before.shift_to(after), after.yaw - before.yaw
-        causes = np.array([turn, shift.real, elapsed])
-        error = float(mean[_ERRORS] @ causes)
-        turning, shift = cmath.rect(1, turn + error), shift * cmath.rect(1, error / 2)
-        velocity = turning * (after.velocity + 1j * after.yaw_rate * arm)
-        by_heading = _real(shift + (turning - 1) * arm, velocity, turning)
-        by_turn = _real(1j * (shift / 2 + turning * arm), 1j * velocity, 1j * turning)
+        travel = _Travel(before, after, elapsed, arm, mean)
 
         # An unknown turn spreads h round its circle, which draws its mean inwards.
-        turned = _TURN_LENGTH * abs(after.turned - before.turned)
-        length = abs(after.driven - before.driven) + turned + _TIME_LENGTH * elapsed
-        speed = math.hypot(*mean[3:5].tolist())
-        carried = speed * elapsed + turned
-        turn_variances = np.append([_FREE_TURN**2 * carried] * first, _NOISES[:, 1] ** 2 * length)
-        kept = np.exp(-turn_variances / 2)[:, None, None]
-
-        heading = mean[HEADING]
-        transitions = np.tile(np.eye(_SIZE), (len(kept), 1, 1))
-        transitions[:, HEADING, HEADING] = kept * by_heading[HEADING]
-        transitions[:first, KINEMATICS, KINEMATICS] = free.transitions
-        if grip := _grip(speed, abs(velocity), elapsed):
-            transitions[:first, HEADING, HEADING] *= 1 - grip
-            transitions[:first, HEADING, 3:5] = _real(0, 0, grip * turning / velocity)[HEADING]
-        transitions[first:, 3:6, 3:6] = 0.0
-        transitions[first:, KINEMATICS, HEADING] = by_heading[KINEMATICS]
+        carried = [_FREE_TURN**2 * (travel.speed * elapsed + travel.turned)] * self._first
+        kept = np.exp(-np.append(carried, _NOISES[:, 1] ** 2 * travel.length) / 2)[:, None, None]
+        transitions = self._transitions(travel, kept, free.transitions)
         moves = (transitions - np.eye(_SIZE)) @ mean
-        moves[first:, 2] = self._climbs * (after.z - before.z)
-        # In the free modes, a turn changes the heading alone.
-        turns = np.tile(by_turn, (len(kept), 1, 1))
-        turns[:first, KINEMATICS] = 0.0
-        transitions[..., _ERRORS] += (turns @ heading)[..., None] * causes
+        moves[self._first :, 2] = self._climbs * (after.z - before.z)
 
-        square = covariance[HEADING, HEADING] + np.outer(heading, heading)
+        turns = np.tile(travel.by_turn, (len(kept), 1, 1))
+        turns[: self._first, KINEMATICS] = 0.0  # in a free mode, a turn changes the heading alone
+        transitions[..., _ERRORS] += (turns @ mean[HEADING])[..., None] * travel.causes
+        square = covariance[HEADING, HEADING] + np.outer(mean[HEADING], mean[HEADING])
         noises = (1 - kept**2) * (turns @ square @ turns.swapaxes(1, 2))
-        noises[:first, KINEMATICS, KINEMATICS] += free.noises
-        variances = np.zeros_like(moves)
-        variances[first:, :2] = _NOISES[:, :1] ** 2 * length
-        variances[first:, 2] = self._climbs * _CLIMB_NOISE**2 * length
-        variances[first:, 3:6] = _SPEED_NOISE**2 * np.array([1, 1, self._climbs])
-        # Wheels that spin must not prove h to be zero, so what it lacks in length becomes doubt.
-        variances[:, HEADING] = _SCALE_NOISE**2 * length + max(_SHORTEST**2 - square.trace(), 0) / 2
-        variances[:, _ERRORS] = _ERROR_DEVIATIONS**2 * elapsed / _ERROR_MEMORY
-        return Step(switching, transitions, moves, noises + variances[..., None] * np.eye(_SIZE))
+        noises[: self._first, KINEMATICS, KINEMATICS] += free.noises
+        noises += self._variances(travel, square.trace())[..., None] * np.eye(_SIZE)
+        return Step(switching, transitions, moves, noises)
 
     def reflection(self, mirror: Array) -> Array:
         matrix = np.eye(_SIZE)
@@ -118,6 +115,36 @@ class RollingMotion(FreeMotion):
         if abs(mirror[2, 2] - 1) < 0.5:  # a wall; an image in the floor has the same heading
             matrix[HEADING, HEADING] = mirror[:2, :2]
         return matrix
+
+    def _transitions(self, travel: _Travel, kept: Array, free: Array) -> Array:
+        """The part of each mode's step that is linear in the state."""
+        transitions = np.tile(np.eye(_SIZE), (len(kept), 1, 1))
+        transitions[:, HEADING, HEADING] = kept * travel.by_heading[HEADING]
+        slipping, rolling = transitions[: self._first], transitions[self._first :]
+        rolling[:, VELOCITY, VELOCITY] = 0.0
+        rolling[:, KINEMATICS, HEADING] = travel.by_heading[KINEMATICS]
+        slipping[:, KINEMATICS, KINEMATICS] = free
+        # A tag that is as fast as the wheels report may be rolling again, so h follows its course.
+        # Else the free modes, which fit as well, would erase h as fast as the others found it.
+        reported = abs(travel.velocity)
+        if 0.6 * reported < travel.speed < 1.5 * reported:
+            grip = -math.expm1(-reported * travel.elapsed / _GRIP_LENGTH)
+            slipping[:, HEADING, HEADING] *= 1 - grip
+            slipping[:, HEADING, 3:5] = _real(0, 0, grip / travel.velocity)[HEADING]
+        return transitions
+
+    def _variances(self, travel: _Travel, squared_length: float) -> Array:
+        """The noise that is independent for each state. `squared_length` is the mean of |h|^2."""
+        variances = np.zeros((len(self.odds), _SIZE))
+        rolling = variances[self._first :]
+        rolling[:, :2] = _NOISES[:, :1] ** 2 * travel.length
+        rolling[:, 2] = self._climbs * _CLIMB_NOISE**2 * travel.length
+        rolling[:, VELOCITY] = _SPEED_NOISE**2 * np.array([1, 1, self._climbs])
+        # Wheels that spin must not prove h to be zero, so what it lacks in length becomes doubt.
+        lacking = max(_SHORTEST**2 - squared_length, 0.0)
+        variances[:, HEADING] = _SCALE_NOISE**2 * travel.length + lacking / 2
+        variances[:, _ERRORS] = _ERROR_DEVIATIONS**2 * travel.elapsed / _ERROR_MEMORY
+        return variances
 
     def _switching(self, free: Array, elapsed: float, fixing: bool, known: bool) -> Array:
         """A slip is allowed for only while ranges could show it. Else all would soon be vague."""
@@ -140,17 +167,6 @@ def heading_of(mean: Array, covariance: Array) -> tuple[float, float]:
     if squared < 2 * (xx + yy):
         return 0.0, math.inf
     return math.atan2(y, x), (y * y * xx - 2 * x * y * xy + x * x * yy) / squared**2
-
-
-def _grip(speed: float, reported: float, elapsed: float) -> float:
-    """The share of h that a free mode takes from the direction of travel.
-
-    A tag that is as fast as the wheels report may be rolling again. Without this, the rolling modes
-    would have to find a lost heading while the free ones, which fit as well, kept erasing it.
-    """
-    if not 0.6 * reported < speed < 1.5 * reported:
-        return 0.0
-    return -math.expm1(-reported * elapsed / _GRIP_LENGTH)
 
 
 def _real(position: complex, velocity: complex, heading: complex) -> Array:

@@ -36,6 +36,9 @@ def test_odometry_carries_the_pose_until_it_is_too_vague_and_ranges_take_over_ag
     site.every(0.04, roll)
     site.run(3)
     assert site.run(5).rmse < 0.15
+    given = path.given  # one message has a stamp from the future
+    path.add(given.stamp + 3, given.place.real, given.place.imag, given.z, given.yaw)
+    assert site.server.coast(site.now) is None and site.run(3).gap < 0.15
     silence(site.hosts)
     coasting = site.run(2.5)
     assert coasting.rate > 6 and coasting.worst < 0.3
