@@ -16,6 +16,9 @@
       "C584": [8.0, 6.0, 2.6]
       "D4B9": {x: 0.0, y: 6.0, z: 2.0, offset: 0.0}  # offset: how much too long it reads
 
+    # Where x = y = z = 0 is on the globe: latitude, longitude and altitude. It adds navsat_fix.
+    # origin: [63.4195, 10.4020, 45.0]
+
     # With several tags, each has its own topics under tag_<id>/.
     # tags: ["0A01", "0A02"]
 
@@ -32,6 +35,9 @@
 
     # The tag's z, where it is constant. Give it on a ground robot: three anchors are then enough.
     # height: 0.3
+
+    # Or a topic with a drone's live height, to which `height` is then added.
+    # height_topic: /rangefinder
 
     # The box that the tag stays in. With it and the height, one wall of anchors is enough.
     # bounds: [0.0, 0.0, 8.0, 6.0]

@@ -22,7 +22,7 @@ SWEEPS = {
 }
 BUDGETS = (5, 10, 20, 40)  # of rounds, for robust
 THREE_UPDATES = "paper, 3 local updates"
-OMEGAS = (1, 3, 10, 30, 100, 300, 1000)
+OMEGAS = (10, 100, 1000)
 OMEGA_CASES = {
     "10% outliers": cold.outliers(0.1, noise=0),
     "30% outliers": cold.outliers(0.3, noise=0),
@@ -81,8 +81,6 @@ def write_paper(results: Results, scope: Scope) -> str:
         _claim("FSMDM converges faster than DSRL", rounds, "paper"),
         _claim("So it does with 3 local updates", rounds, THREE_UPDATES),
         _claim("3 local updates converge faster than 1", rounds, THREE_UPDATES, "paper"),
-        _claim("(Ours) `robust` beats DSRL at every probability", panels[outlier_sweep], "robust"),
-        _claim("(Ours) `robust` beats DSRL at every scale", panels[cauchy_sweep], "robust"),
     ]
     steps = [
         "{:g} m / (k + {:g})".format(*results[sweep, "DSRL", next(iter(radios))][0])

@@ -28,6 +28,7 @@ OUTLIERS = {f"{p:.0%} outliers": RadioSettings(outlier_probability=p) for p in (
 CAUCHY = {f"Cauchy noise, {scale:g} m": RadioSettings(0.0, scale, 0.0) for scale in (0.2, 1.0, 4.0)}
 RADIOS = OUTLIERS | CAUCHY
 ROUNDS = UPDATES = 1, 3
+SHOWN = ("20% outliers", 1), ("Cauchy noise, 1 m", 1)  # on the page; the claims count every case
 
 Weigh = Callable[[Array], Array]  # from points (..., 1 or L, 3) to each sensor's weight
 
@@ -135,7 +136,7 @@ def _write(results: Results, _: Scope) -> str:
     ]
     rows = [
         (noise, rounds, *(pair(noise, weighted, rounds, updates) for weighted, updates in columns))
-        for noise, rounds in itertools.product(RADIOS, ROUNDS)
+        for noise, rounds in SHOWN
     ]
     return table(("Ranges", "Rounds", *header), rows) + "\n\n" + _claims(results)
 

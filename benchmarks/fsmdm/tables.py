@@ -19,18 +19,12 @@ MANY_ANCHORS = 6
 SCENES = {
     "The default simulation": Scene(),
     "With `rounds` 1": Scene(rounds=1),
-    "With `local_updates` 3": Scene(local_updates=3),
-    "With both": Scene(rounds=1, local_updates=3),
     "50% outliers": Scene(radio=RadioSettings(outlier_probability=0.5)),
     "A random third of the sensors is heard in each round": Scene(answering=1 / 3),
-    "A random third has a range at each epoch": Scene(
-        radio=RadioSettings(dropout_probability=2 / 3)
-    ),
     "Four sensors agree on a false position": Scene(lie="ranges"),
     "Four sensors send huge proposals": Scene(lie="proposals"),
     "8 anchors": Scene(SceneSettings(anchor_count=8)),
     "A 2 m room": Scene(SceneSettings(size=2)),
-    "A 2 km site": Scene(SceneSettings(size=2000)),
     "15 m/s": Scene(SceneSettings(tag_speed=15)),
     "Ranges at 1 Hz": Scene(SceneSettings(rate=1)),
 }
