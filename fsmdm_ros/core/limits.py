@@ -7,6 +7,6 @@ MAX_COORDINATE = 1e8  # m; leaves room for UTM and ECEF
 MAX_RANGE = 1e6  # m
 MAX_STAMP = 2.0**31  # s; the most that a ROS stamp holds
 MAX_MESSAGE_VALUES = 65_536  # float64 values in a consensus message
-MAX_LOG_BYTES = 2**29  # reading takes about eight times as much memory
+MAX_LOG_BYTES = 2**29  # reading takes about ten times as much memory
 MAX_YAML_BYTES = 2**20
 MAX_YAML_DEPTH = 16

@@ -13,6 +13,7 @@ import numpy as np
 from fsmdm_ros.core.geometry import Layout, anchors_needed, free_axes
 from fsmdm_ros.core.records import Anchors, Array, RangeLog
 from fsmdm_ros.core.settings import EstimatorSettings
+from fsmdm_ros.core.tracking.findings import IN_A_ROW, MIRRORED
 from fsmdm_ros.core.vectors import norm, polar
 
 UNITS = {
@@ -165,7 +166,12 @@ def likeliest_cause(anchors: Anchors, log: RangeLog, settings: EstimatorSettings
             "of the times, and the radios' reach"
         )
     error = trials[0].fit()[0]
+    layout = Layout.of(anchors.positions, settings.height)
+    if layout.hopeless(settings.range_noise):
+        return IN_A_ROW
     if error <= 2 * settings.range_noise:
+        if layout.walled and not settings.bounds:
+            return MIRRORED
         return "the ranges fit the anchors: check their layout with fsmdm coverage, and --height"
     if error > 2 * _FITS * trials[0].radius:
         return (
@@ -246,15 +252,15 @@ def _wrong_ids(given: _Trial) -> str | None:
         return None
     ids, same = given.anchors.ids, np.arange(len(given.anchors.ids))
     orders = {
-        "the ranges fit if each id stands for the next anchor of the file": np.roll(same, -1),
-        "the ranges fit if each id stands for the previous anchor of the file": np.roll(same, 1),
+        "each id stands for the next anchor of the file": np.roll(same, -1),
+        "each id stands for the previous anchor of the file": np.roll(same, 1),
     }
     common = np.argsort(-np.bincount(given.heard.ravel()), kind="stable")[:_MOST_SWAPPED]
     for first, second in itertools.combinations(sorted(common), 2):
         order = same.copy()
         order[[first, second]] = second, first
-        orders[f"the ranges fit if {ids[first]} and {ids[second]} are swapped"] = order
+        orders[f"{ids[first]} and {ids[second]} are swapped"] = order
     misfits = {cause: given.reordered(order).misfit() for cause, order in orders.items()}
-    cause = min(misfits, key=misfits.__getitem__)
-    fits = misfits[cause] < min(_FITS, misfit / _CLEARLY)
-    return f"{cause}: check the ids" if fits else None
+    # On a symmetric layout, two swaps fit alike.
+    causes = [cause for cause in misfits if misfits[cause] < min(_FITS, misfit / _CLEARLY)]
+    return f"the ranges fit if {', or if '.join(causes)}: check the ids" if causes else None

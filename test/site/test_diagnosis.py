@@ -92,3 +92,20 @@ def test_distances_as_a_matrix_or_a_list(tmp_path, text):
     ids, pairs, distances = read_distances(tmp_path / "d.csv")
     found = sorted(zip(pairs.tolist(), distances, strict=True))
     assert (ids, found) == (tuple("ABC"), [([0, 1], 3), ([0, 2], 4), ([1, 2], 5)])
+
+
+def measured(positions, **settings):
+    noise = np.random.default_rng(0).normal(0, 0.03, 240)
+    return case(positions, np.linalg.norm(TAG - positions[HEARD], axis=1) + noise, **settings)
+
+
+def test_both_swaps_are_named_where_the_layout_is_symmetric():
+    room = np.array([[0, 0, 2], [14, 0, 2], [14, 9, 2], [0, 9, 2], [7, 0, 2], [7, 9, 2]], float)
+    anchors, log, settings = measured(room, height=1)
+    cause = evident_cause(replace(anchors, positions=room[[1, 0, 2, 3, 4, 5]]), log, settings)
+    assert "A and B are swapped, or if C and D are swapped" in cause.text
+
+
+@pytest.mark.parametrize(("height", "cure"), [(None, "give height and bounds"), (1, "give bounds")])
+def test_a_row_of_anchors_is_told_its_cure(height, cure):
+    assert cure in likeliest_cause(*measured(SITE * [1, 0.003, 0], height=height))
