@@ -36,8 +36,9 @@ def ekf_tracks(case: Case, odometry: OdometryLog, arm: float) -> list[Track]:
     times, steps = np.unique(log.times, return_inverse=True)
     driven = np.interp(times, odometry.times, places)
     true = np.interp(times, case.truth.times, case.truth.positions[:, :2] @ [1, 1j])
-    first = slice(np.argmax(abs(true - true[0]) > 30 * noise))
-    yaw = np.angle(np.vdot(np.diff(driven[first]), np.diff(true[first])))
+    away = abs(true - true[0])
+    first = slice(np.argmax(away > away.max() / 3))
+    yaw = np.angle(np.vdot(driven[first] - driven[0], true[first] - true[0]))
 
     states = np.tile([true[0].real, true[0].imag, yaw, 0.0, 0.0], (count, 1))
     biases = _GRID[:, 3:] * [OFFSET_PRIOR * noise, SCALE_PRIOR]

@@ -27,7 +27,7 @@ _STAY = 3.0  # windows, past which the same place adds less and less
 _LENIENT = 0.6  # times range_noise: the least noise scale at which the radios are judged
 _LEAST_ROWS = 8  # in a window, since slow radios need longer to hear enough anchors
 _MOST_ROWS = 160  # since fast ones only say the same again
-_HIDDEN = 2.3  # by which lasting errors exceed what the residuals show of them
+_HIDDEN = 2.0  # by which lasting errors exceed what the residuals show of them
 _MANY_SPARE = 8
 _IDENTITY = np.eye(6)
 

@@ -22,7 +22,7 @@ _MANY, _RAREST_STEP = 12, 1.99
 # A position is of use while its deviation is within this many range_noise or, outside the anchors,
 # within this angle as seen from them.
 _USEFUL, _USEFUL_ANGLE = 10.0, 0.2
-_GENEROUS = 0.7
+_EXCUSED = 0.7  # of the allowance for lasting errors
 
 
 class Track:
@@ -40,7 +40,8 @@ class Track:
         self._radii = np.zeros(len(anchors))  # each sensor's newest
         self._radii[finding.sensors] = finding.spheres.radii
         self._started = self._due = finding.stamp
-        self.reflections, self._fixing = 0, True
+        self.reflections = 0
+        self._spare = 0  # anchors with a recent range, beyond those that fix a position
         self.support = Support(len(anchors), finding.inliers)
         # A hint says where the tag was, and not where it stays, so it joins the track's past.
         sides = np.array([finding.position, prior.layout.mirror(finding.position)])
@@ -51,8 +52,9 @@ class Track:
 
     @property
     def vague(self) -> bool:
-        """The allowance for lasting errors is generous, so only a part of it counts here."""
-        return self.vagueness(self.place[2] - _GENEROUS * self._state.bias_covariance) > 1
+        """With anchors to spare, the allowance for lasting errors is little reason for silence."""
+        excused = _EXCUSED * (self._spare > 1) * self._state.bias_covariance
+        return self.vagueness(self.place[2] - excused) > 1
 
     def vagueness(self, covariance: Array) -> float:
         """Over 1 for a position that is of no use. Its height may be three times as vague."""
@@ -72,8 +74,8 @@ class Track:
     def predict(self, stamp: float) -> None:
         news = self._news
         recent = np.count_nonzero(news.stamps > stamp - (news.lifetime - SLACK))
-        self._fixing = bool(recent >= self._unknowns)
-        self._state.motion.predict(stamp, self._fixing)
+        self._spare = int(recent) - self._unknowns
+        self._state.motion.predict(stamp, fixing=self._spare >= 0)
 
     def coast(self, stamp: float) -> None:
         """Go on to `stamp` with no range."""
@@ -84,7 +86,7 @@ class Track:
         """Take new ranges, whose resolution is `step`, and return which are inliers."""
         state, news = self._state, self._news
         self._radii[spheres.sensors] = spheres.radii
-        inliers, residuals = state.absorb(spheres, step, self._fixing)
+        inliers, residuals = state.absorb(spheres, step, fixing=self._spare >= 0)
         self.support.record(spheres.sensors, inliers, residuals / state.unit)
         if not self.support.holds:
             state.forget_window()
