@@ -1,6 +1,7 @@
 # For a Linux machine with no ROS: each target sets up .venv from wheels first.
 PYTHON ?= python3
 VENV ?= .venv
+INSTALL = $(VENV)/bin/python -m pip install --quiet --disable-pip-version-check
 
 # The wheels must not meet a sourced ROS, and the demo's traffic stays on this host.
 unexport PYTHONPATH LD_LIBRARY_PATH AMENT_PREFIX_PATH CMAKE_PREFIX_PATH RMW_IMPLEMENTATION ROS_DISTRO
@@ -25,15 +26,19 @@ lint: $(VENV)/.test
 reference: $(VENV)/.demo
 	$(VENV)/bin/python docs/tables.py
 
-$(VENV)/.demo: setup.py
+$(VENV)/.made:
 	@$(PYTHON) -c 'import sys; sys.exit(0 if (3, 10) <= sys.version_info < (3, 14) else \
 		"The ROS 2 wheels need Python 3.10 to 3.13: try make PYTHON=python3.12")'
 	@test "$$(uname -sm)" = "Linux x86_64" || { echo "There are no ROS 2 wheels for $$(uname -sm):" \
 		"install ROS 2 and use colcon build, or 'pip install .' for the offline commands" >&2; exit 1; }
 	$(PYTHON) -m venv $(VENV)
-	$(VENV)/bin/python -m pip install --quiet --disable-pip-version-check -e ".[ros]"
 	touch $@
 
-$(VENV)/.test: $(VENV)/.demo
-	$(VENV)/bin/python -m pip install --quiet --disable-pip-version-check -e ".[ros,test,dev]"
+$(VENV)/.demo: setup.py $(VENV)/.made
+	$(INSTALL) -e ".[ros]"
 	touch $@
+
+# Most of these modules are never imported, so compiling them all would only take time.
+$(VENV)/.test: setup.py $(VENV)/.made
+	$(INSTALL) --no-compile -e ".[ros,test,dev]"
+	touch $@ $(VENV)/.demo
