@@ -38,7 +38,6 @@ $(VENV)/.demo: setup.py $(VENV)/.made
 	$(INSTALL) -e ".[ros]"
 	touch $@
 
-# Most of these modules are never imported, so compiling them all would only take time.
 $(VENV)/.test: setup.py $(VENV)/.made
-	$(INSTALL) --no-compile -e ".[ros,test,dev]"
+	$(INSTALL) -e ".[ros,test,dev]"
 	touch $@ $(VENV)/.demo
