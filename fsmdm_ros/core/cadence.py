@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from fsmdm_ros.core.records import Array
+from fsmdm_ros.native import kernels
 
 SLACK = 1.2  # s by which radios and networks delay or reorder ranges, at any rate
 LONGEST_PERIOD = 30.0  # s between one anchor's ranges; it stands in until a period is known
@@ -32,26 +33,20 @@ class Cadence:
     def __init__(self, count: int) -> None:
         self.stamps = np.full(count, -np.inf)
         self.stamp = -math.inf  # the newest of all
-        self.period = math.inf
+        self.period, self.lifetime = math.inf, lifetime(math.inf)
         self._gaps = np.full((2, count), np.inf)  # each sensor's last two
         self._measured = -math.inf
 
-    @property
-    def lifetime(self) -> float:
-        return lifetime(self.period)
-
-    def record(self, sensors: Array, stamps: Array) -> None:
-        self._gaps[1, sensors] = self._gaps[0, sensors]
-        self._gaps[0, sensors] = stamps - self.stamps[sensors]
-        self.stamps[sensors] = stamps
-        self.stamp = max(self.stamp, float(stamps.max()))
+    def record(self, sensors: Array, stamps: "Array | float") -> None:
+        self.stamp = max(self.stamp, kernels.record_stamps(self, sensors, stamps))
         if self.stamp - self._measured > SLACK or self.period == math.inf:
             self._measured = self.stamp
             # The shorter of two gaps, so that one outage does not pass for a slow radio.
             periods = np.sort(self._gaps[:, self.current()].min(axis=0))
             if known := np.count_nonzero(periods < np.inf):
                 self.period = float(periods[known // 2])
+                self.lifetime = lifetime(self.period)
 
-    def current(self) -> Array:
-        """The sensors whose newest range is within its lifetime."""
-        return np.flatnonzero(self.stamps > self.stamp - self.lifetime)
+    def current(self, stamp: float | None = None) -> Array:
+        """The sensors whose newest range is within its lifetime, at `stamp` or the newest one."""
+        return (self.stamps > (self.stamp if stamp is None else stamp) - self.lifetime).nonzero()[0]

@@ -9,13 +9,22 @@ from typing import NamedTuple
 import numpy as np
 
 from fsmdm_ros.core.records import Array
+from fsmdm_ros.native import kernels
 
-GOOD, GROSS = 0, -1
-# The kinds, in order: good, two of scatter, three of blocked paths, gross.
-_MEANS = np.array([0.0, 0.0, 0.0, 3.7, 12.0, 30.0, 0.0])
-_VARIANCES = np.array([1.0, 2.2, 10.0, 2.6, 6.0, 18.0, np.inf]) ** 2
-BLOCKED = _MEANS > 0
-TRUSTED = np.array([1.0, 1.0, 0.0, 1.0, 0.0, 0.0, 0.0])  # the kinds that count as inliers
+GROSS = -1
+# Each kind's mean and deviation, and whether it counts as an inlier.
+KINDS = np.array(
+    [
+        [0.0, 1.0, True],  # good
+        [0.0, 2.2, True],  # scattered
+        [0.0, 10.0, False],
+        [3.7, 2.6, True],  # blocked
+        [12.0, 6.0, False],
+        [30.0, 18.0, False],
+        [0.0, np.inf, False],  # gross
+    ]
+)
+BLOCKED, TRUSTED = KINDS[:, 0] > 0, KINDS[:, 2]
 
 # Typical sites, as the shares of those kinds, and how plausible each is before any evidence.
 _SITES = np.array(
@@ -41,52 +50,25 @@ def site_shares(blocked_paths: bool) -> Array:
 
 
 class Explanation(NamedTuple):
-    """What the mixture makes of `(...)` residuals."""
+    """What the mixture makes of some residuals, in their shape."""
 
-    likelihood: Array  # (...)
+    likelihood: Array
+    force: Array  # the slope of the negative log density
+    stiffness: Array  # the weight in a reweighted least-squares step
+    information: Array  # that, less what is lost by not knowing the kind
     kinds: Array  # (kinds, ...) the probability of each
-    precisions: Array  # (kinds, ...)
-    forces: Array  # (kinds, ...) the slope of each kind's negative log density
-
-    @property
-    def stiffness(self) -> Array:
-        """The weight in a reweighted least-squares step."""
-        return (self.kinds * self.precisions).sum(axis=0)
-
-    @property
-    def force(self) -> Array:
-        return (self.kinds * self.forces).sum(axis=0)
-
-    def gaussian(self, residuals: Array, uncertainty: Array) -> tuple[Array, Array]:
-        """The mean and precision of a Gaussian error that would pull as the mixture does."""
-        stiffness = self.stiffness + 1e-300
-        precision = stiffness / np.maximum(1 - stiffness * uncertainty, 1e-12)
-        return residuals - self.force / stiffness, precision
-
-    @property
-    def information(self) -> Array:
-        """`stiffness`, less what is lost by not knowing the kind (Louis' identity)."""
-        return self.stiffness + self.force**2 - (self.kinds * self.forces**2).sum(axis=0)
 
 
 def explain(
-    residuals: Array, uncertainty: Array, scale: "Array | float", shares: Array, span: float
+    residuals: Array, uncertainty: Array, scales: "Array | float", shares: Array, span: float
 ) -> Explanation:
-    """`uncertainty` is the residuals' variance beside the noise. Gross errors cover `span`.
+    """Explain `(..., G, n)` residuals by G mixtures, of these scales and `(kinds, G)` shares.
 
-    `shares` is `(kinds, ...)`; `uncertainty` and `scale` broadcast against `residuals`.
+    `uncertainty` is the residuals' variance beside the noise. Gross errors cover `span`.
     """
-    column = (-1,) + (1,) * residuals.ndim
-    precisions = 1 / (_VARIANCES.reshape(column) * (scale * scale) + uncertainty)
-    deviations = residuals - _MEANS.reshape(column) * scale
-    forces = precisions * deviations
-    # The floor spares exp its slow path into denormal numbers.
-    densities = np.exp(np.maximum(-0.5 * forces * deviations, -100.0))
-    densities *= np.sqrt(precisions / (2 * np.pi))
-    densities[GROSS] = 1 / span
-    densities *= shares
-    likelihood = densities.sum(axis=0)
-    return Explanation(likelihood, densities / likelihood, precisions, forces)
+    fields = kernels.explain(KINDS, residuals, uncertainty, scales, shares, span)
+    fields = fields.reshape(-1, *residuals.shape)
+    return Explanation(fields[0], fields[1], fields[2], fields[3], fields[4:])
 
 
 def gross_span(site_radius: float, range_noise: float) -> float:

@@ -102,8 +102,7 @@ class Regimes:
 
         def explain(unknowns: Array) -> noise.Explanation:
             residuals = planes.residuals[:, None] - unknowns @ rows.swapaxes(1, 2)
-            scales, shares = self.scales[:, None], self.shares[:, None, :, None]
-            return noise.explain(residuals, planes.staleness, scales, shares, span)
+            return noise.explain(residuals, planes.staleness, self.scales, self.shares, span)
 
         def curvature(weights: Array) -> Array:
             matrix = (weights @ outers).reshape(count, -1, 5, 5)

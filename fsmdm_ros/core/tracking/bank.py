@@ -6,6 +6,7 @@ import numpy as np
 
 from fsmdm_ros.core.records import Array
 from fsmdm_ros.core.tracking.motion import POSITION, FreeMotion
+from fsmdm_ros.native import kernels
 
 
 class Snapshot(NamedTuple):
@@ -30,35 +31,28 @@ class MotionBank:
     def __init__(
         self, model: FreeMotion, stamp: float, position: Array, covariance: Array, gains: Array
     ) -> None:
-        self.model, self.stamp, self.odds = model, stamp, model.odds
+        self.model, self.stamp, self.odds = model, stamp, model.odds.copy()
         count, size = model.variances.shape
-        self._identity = np.eye(size)
-        self.mean = np.append(position, np.zeros(size - 3))
-        covariances = model.variances[..., None] * self._identity
-        covariances[:, POSITION, POSITION] = covariance
+        self.mean, self.covariance = np.append(position, np.zeros(size - 3)), np.zeros((size, size))
         # Each filter's mean is kept relative to the bank's, so that UTM costs no digits.
-        self._combine(np.zeros((count, size)), covariances)
+        self._offsets = np.zeros((count, size))
+        self._covariances = model.variances[..., None] * np.eye(size)
+        self._covariances[:, POSITION, POSITION] = covariance
         self.sensitivity = np.pad(gains, ((0, size - 3), (0, 0)))
+        # Only the first so many links have any. A server has room for far more than it hears.
+        self._links = float(np.flatnonzero(gains.any(axis=0)).max(initial=-1) + 1)
+        kernels.combine(self)
         self._step = model.step(stamp, stamp, self.mean, self.covariance, False)
 
     def snapshot(self) -> Snapshot:
-        return Snapshot(self.stamp, self.mean, self.covariance, *map(self._average, self._step[1:]))
+        step = (np.einsum("m,m...->...", self.odds, modes) for modes in self._step[1:])
+        return Snapshot(self.stamp, self.mean, self.covariance, *step)
 
     def predict(self, stamp: float, fixing: bool) -> None:
-        if stamp <= self.stamp:
-            return
-        self._step = step = self.model.step(self.stamp, stamp, self.mean, self.covariance, fixing)
-        joint, forward = step.switching * self.odds, step.transitions
-        self.stamp, self.odds = stamp, joint.sum(axis=1)
-        mixing = joint / self.odds[:, None]
-        offsets = mixing @ self._offsets
-        moments = mixing @ self._moments.reshape(len(mixing), -1)
-        covariances = moments.reshape(forward.shape) - _outer(offsets)
-        self._combine(
-            (forward @ offsets[..., None])[..., 0] + step.moves,
-            forward @ covariances @ forward.swapaxes(1, 2) + step.noises,
-        )
-        self.sensitivity = self._average(forward) @ self.sensitivity
+        if stamp > self.stamp:
+            self._step = self.model.step(self.stamp, stamp, self.mean, self.covariance, fixing)
+            self.stamp = stamp
+            kernels.predict(self, *self._step)
 
     def correct(
         self, sensors: Array, jacobian: Array, innovations: Array, weights: Array, fixing: bool
@@ -68,51 +62,29 @@ class MotionBank:
         Unless the ranges are `fixing` a position, a manoeuvre can hide across their lines of
         sight, so they say nothing of the mode.
         """
-        jacobian = jacobian @ self._identity[: jacobian.shape[1]]
-        weighted = jacobian.T * weights
-        information, gradient = weighted @ jacobian, weighted @ innovations
-        gradients = gradient - self._offsets @ information
-        gains = self._identity + self._covariances @ information
-        covariances = np.linalg.solve(gains, self._covariances)
-        steps = (covariances @ gradients[..., None])[..., 0]
-        if fixing:
-            fits = (steps * gradients + self._offsets * (gradient + gradients)).sum(axis=1)
-            fits -= np.linalg.slogdet(gains)[1]
-            odds = self.odds * np.exp(0.5 * (fits - fits.max())) + 1e-12
-            self.odds = odds / odds.sum()
-        self._combine(self._offsets + steps, 0.5 * (covariances + covariances.swapaxes(1, 2)))
-
-        within = self._average(covariances)
-        self.sensitivity -= within @ information @ self.sensitivity
-        self.sensitivity[:, sensors] += within @ weighted
+        kernels.correct(self, sensors, jacobian, innovations, weights, fixing)
 
     def unbias(self, changes: Array) -> None:
         """Make the state what it would be had each link's ranges been less by `changes`."""
         self.mean = self.mean - self.sensitivity @ changes
 
     def confine(self, direction: Array, variance: float) -> None:
-        along = direction @ self._identity[POSITION]
-        self._combine(self._offsets, confined(self._covariances, along, variance))
+        along = np.append(direction, np.zeros(len(self.mean) - 3))
+        self._covariances = confined(self._covariances, along, variance)
+        kernels.combine(self)
 
     def loosen(self, covariance: Array) -> None:
         self._covariances[:, POSITION, POSITION] += covariance
-        self._combine(self._offsets, self._covariances)
+        kernels.combine(self)
 
     def reflect(self, mirror: Array, position: Array) -> None:
         """Swap the track for its image at `position`, in a `(3, 3)` mirror."""
         matrix = self.model.reflection(mirror)
         self.mean, self.sensitivity = matrix @ self.mean, matrix @ self.sensitivity
         self.mean[POSITION] = position
-        self._combine(self._offsets @ matrix, matrix @ self._covariances @ matrix)
-
-    def _combine(self, offsets: Array, covariances: Array) -> None:
-        shift = self.odds @ offsets
-        self.mean, self._offsets = self.mean + shift, offsets - shift
-        self._covariances, self._moments = covariances, covariances + _outer(self._offsets)
-        self.covariance = self._average(self._moments)
-
-    def _average(self, modes: Array) -> Array:
-        return (self.odds @ modes.reshape(len(modes), -1)).reshape(modes.shape[1:])
+        self._offsets = self._offsets @ matrix
+        self._covariances = matrix @ self._covariances @ matrix
+        kernels.combine(self)
 
 
 def confined(covariances: Array, direction: Array, variance: float) -> Array:
@@ -120,8 +92,4 @@ def confined(covariances: Array, direction: Array, variance: float) -> Array:
     shared = covariances @ direction
     along = shared @ direction
     excess = np.maximum(along - variance, 0.0) / np.maximum(along, variance) ** 2
-    return covariances - excess[..., None, None] * _outer(shared)
-
-
-def _outer(rows: Array) -> Array:
-    return rows[..., None] * rows[..., None, :]
+    return covariances - excess[..., None, None] * (shared[..., None] * shared[..., None, :])

@@ -127,7 +127,7 @@ class RobustEstimator(Estimator):
         return True
 
     def review(self) -> None:
-        self.fresh = np.flatnonzero(self._news.stamps > self.stamp - self._news.lifetime)
+        self.fresh = self._news.current(self.stamp)
         if len(self.fresh):
             self.reason = self._reason()
         elif not (self.track and self.state and self.state.rolling):
@@ -141,7 +141,8 @@ class RobustEstimator(Estimator):
             self._begin_search()
 
     def advance(self, answers: Answers) -> None:
-        asked = np.isin(answers.sensors, self.searchers)  # a stuck radio's old range has no say
+        # A stuck radio's old range has no say.
+        asked = np.bincount(self.searchers, minlength=len(self._anchors))[answers.sensors] > 0
         if self.needed <= np.count_nonzero(asked) < len(asked):
             sensors, stamps, proposals, penalties = answers
             answers = Answers(sensors[asked], stamps[asked], proposals[:, asked], penalties[asked])

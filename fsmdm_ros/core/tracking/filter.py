@@ -16,9 +16,10 @@ from fsmdm_ros.core.settings import EstimatorSettings, Mechanisms
 from fsmdm_ros.core.tracking.bank import MotionBank, confined
 from fsmdm_ros.core.tracking.calibration import Calibration, Window
 from fsmdm_ros.core.tracking.links import Links
-from fsmdm_ros.core.tracking.motion import KINEMATICS, POSITION, VELOCITY, FreeMotion
+from fsmdm_ros.core.tracking.motion import POSITION, FreeMotion
 from fsmdm_ros.core.tracking.rolling import RollingMotion, Wheels, heading_of
-from fsmdm_ros.core.vectors import dot, norm, polar
+from fsmdm_ros.core.vectors import norm, polar
+from fsmdm_ros.native import kernels
 
 # A path's error is new after this much travel, in units of range_noise, or this long, in seconds.
 NEW_PLACE, _NEW_TIME = 16.0, 75.0
@@ -29,7 +30,6 @@ _LEAST_ROWS = 8  # in a window, since slow radios need longer to hear enough anc
 _MOST_ROWS = 160  # since fast ones only say the same again
 _HIDDEN = 2.0  # by which lasting errors exceed what the residuals show of them
 _MANY_SPARE = 8
-_IDENTITY = np.eye(6)
 
 
 class Filter:
@@ -85,7 +85,7 @@ class Filter:
         self.links.relocate()
         if finding.common is not None:
             self.calibration.suppose(finding.common, float(np.median(distances)))
-        self._rows: list[tuple[Array, ...]] = []
+        self._rows: list[Array] = []  # sensor, direction, distance, error and weight
         self._parked_at, self._waited = finding.position, 0.0
         self._learned_at: tuple[float, Array] | None = None
 
@@ -94,50 +94,16 @@ class Filter:
 
         `step` is the radios' resolution, and `fixing` whether the recent ranges fix a position.
         """
-        motion, sensors, links = self.motion, spheres.sensors, self.links
-        lags = (spheres.stamps - motion.stamp)[:, None]
-        before = motion.mean
-        distances, directions = polar(before[POSITION] + lags * before[VELOCITY] - spheres.centres)
-        errors = spheres.radii - distances
-        innovations = straight = errors - self.calibration.errors(sensors, distances)
-        jacobian = np.concatenate([directions, lags * directions], axis=1)
-
-        # Each range becomes a Gaussian term, in the manner of expectation propagation. It is judged
-        # by its residual against the prediction and all the other ranges, never against itself.
-        prior, shares = motion.covariance[KINEMATICS, KINEMATICS], links.shares(sensors, distances)
-        residuals, uncertainty = innovations, dot(jacobian @ prior, jacobian)
-        # Only a vague prediction reaches to where a sphere leaves its tangent plane.
-        curved = prior[0, 0] + prior[1, 1] + prior[2, 2] > 0.5 * links.scale * distances.min()
-        curvature = _curvature(prior, directions, distances) if curved else 0.0
-        # Against a sharp prediction, the other ranges have nothing to add.
-        looseness = uncertainty.max() / links.scale**2 if len(sensors) > 1 else 0.0
-        for more in reversed(range(1 if looseness < 1 else 2 if looseness < 4 else 4)):
-            variances = uncertainty + curvature
-            mixture = noise.explain(residuals, variances, links.scale, shares, self._span)
-            means, weights = mixture.gaussian(residuals, uncertainty)
-            if more:
-                terms = jacobian, innovations - means, weights
-                shift, posterior, fitted, uncertainty = _left_out(prior, *terms)
-                if curved:
-                    bent = norm(directions * distances[:, None] + shift) - directions @ shift
-                    innovations = straight - (bent - distances)
-                    curvature = _curvature(posterior, directions, distances)
-                residuals = innovations - fitted
-        motion.correct(sensors, jacobian, innovations - means, weights, fixing)
-
-        # However tight the other links are, what `range_noise` allows for is no outlier.
-        inliers = (noise.TRUSTED @ mixture.kinds > 0.5) | (abs(residuals) < 2.5 * self._range_noise)
-        links.learn(sensors, residuals, inliers, mixture, step)
-        errors -= jacobian @ (motion.mean - before)[KINEMATICS] + straight - innovations
-        self._rows.append((sensors, directions, spheres.radii - errors, errors, weights))
+        inliers, residuals, rows = kernels.absorb(self, spheres, step, fixing)
+        self._rows.append(rows)
         return inliers, residuals
 
     def learn(self, layout: Layout) -> None:
         """The slow step: calibrate on the ranges since the last one, and size up the biases."""
-        newest = self._rows[-max(_MOST_ROWS // len(self._rows[-1][0]), 2) :]
-        columns = [np.concatenate(column) for column in zip(*newest, strict=True)]
-        sensors, directions, distances, errors, weights = columns
-        self._rows = [tuple(column[-_LEAST_ROWS:] for column in columns)]
+        rows = np.concatenate(self._rows[-max(_MOST_ROWS // len(self._rows[-1]), 2) :])
+        self._rows = [rows[-_LEAST_ROWS:]]
+        sensors, directions = rows[:, 0].astype(int), rows[:, 1:4]
+        distances, errors, weights = rows[:, 4:].T
         motion, links, calibration = self.motion, self.links, self.calibration
         counts = np.bincount(sensors, minlength=len(self._anchors))
         heard = np.count_nonzero(counts)
@@ -191,23 +157,3 @@ class Filter:
         novelty *= math.exp(-self._waited / _STAY)
         self._waited += novelty
         return novelty
-
-
-def _curvature(covariance: Array, directions: Array, distances: Array) -> Array:
-    """The variance by which each sphere leaves its tangent plane, where the tag may be."""
-    block = covariance[POSITION, POSITION]
-    across = np.maximum(block.trace() - dot(directions @ block, directions), 0.0)
-    return np.minimum((across / (distances + 1e-9)) ** 2 / 2, across)
-
-
-def _left_out(
-    prior: Array, jacobian: Array, innovations: Array, weights: Array
-) -> tuple[Array, Array, Array, Array]:
-    """The position's shift and the covariance after all rows, and for each row the mean and the
-    variance of its innovation as the prediction and all the other rows have it."""
-    forces, information = weights * innovations, (jacobian.T * weights) @ jacobian
-    posterior = np.linalg.solve(_IDENTITY + prior @ information, prior)
-    step, variances = posterior @ (forces @ jacobian), dot(jacobian @ posterior, jacobian)
-    leverage = 1 / np.maximum(1 - weights * variances, 1e-9)
-    fitted = (jacobian @ step - forces * variances) * leverage
-    return step[POSITION], posterior, fitted, variances * leverage

@@ -85,7 +85,7 @@ def _evidence(state: Filter, prior: PlacePrior, spheres: Spheres) -> float | Non
     regimes = Regimes(
         np.array([0.6, 0.15, 0.25]),
         np.array([scale, 2 * scale, 0.8 * state.unit]),
-        np.tile(state.links.site, 3),
+        np.tile(state.links.site[:, None], 3),
         np.outer([1, 1, 0], [calibration.offset, calibration.scale]),
         np.array([[unit, 1e-3]] * 3),
     )

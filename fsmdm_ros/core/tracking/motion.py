@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fsmdm_ros.core.records import Array
+from fsmdm_ros.native import kernels
 
 POSITION, VELOCITY, KINEMATICS = slice(0, 3), slice(3, 6), slice(0, 6)
 
@@ -22,8 +23,6 @@ _SKIP = 0.3  # by which each mode in between makes a change rarer
 # Short of darting, a tag turns more readily than it speeds up, and climbs less readily.
 _TURN, _CLIMB = 2.5, 0.25
 _FIRST_SPEED = 0.7  # m/s; the least deviation of a velocity not yet seen
-
-_IDENTITY, _DRIFT = np.eye(6), np.eye(6, k=3)
 
 
 class Step(NamedTuple):
@@ -46,29 +45,18 @@ class FreeMotion:
         agilities = np.array(_AGILITIES if many else _ONE_AGILITY)[:, None, None]
         count, steady = len(agilities), agilities < agilities.max()
         self._accelerations = agilities * np.diag(free) * np.where(steady, [1, 1, _CLIMB], 1.0)
-        self._turns = agilities * steady * (_TURN - 1)
+        self._turns = (agilities * steady).ravel() * (_TURN - 1)
         speeds = (_FIRST_SPEED**2 + agilities[:, 0] * 1.5 * _DWELL) / (1 + cycle**2 / 4)
         self.variances = speeds * np.append(np.zeros(3), free)
         odds = 1 / (1 + agilities.ravel() * cycle**3)
         self.odds = odds / odds.sum()
         changes = odds[:, None] * _SKIP ** abs(np.arange(count) - np.arange(count)[:, None])
-        self._changes, self._stay = changes / changes.sum(axis=0), np.eye(count)
-        self._each = np.ones((count, 1, 1))
+        self._changes = changes / changes.sum(axis=0)
 
     def step(self, start: float, end: float, mean: Array, covariance: Array, fixing: bool) -> Step:
         """`fixing` is whether the recent ranges fix a position."""
-        elapsed = end - start
-        change = -math.expm1(-elapsed / _DWELL)
-        east, north = mean[3:5].tolist()
-        squared = east * east + north * north + covariance[3, 3] + covariance[4, 4]
-        left = np.array([-north, east, 0.0]) / math.sqrt(squared)  # short, if the heading is vague
-        accelerations = self._accelerations + self._turns * (left[:, None] * left)
-        powers = np.array([[elapsed**3 / 3, elapsed**2 / 2], [elapsed**2 / 2, elapsed]])
-        noises = powers[:, None, :, None] * accelerations[:, None, :, None, :]
-        drifts = self._each * (elapsed * _DRIFT)
-        switching = (1 - change) * self._stay + change * self._changes
-        moves = drifts @ mean[KINEMATICS]
-        return Step(switching, _IDENTITY + drifts, moves, noises.reshape(-1, 6, 6))
+        change = -math.expm1((start - end) / _DWELL)
+        return Step(*kernels.step(self, end - start, change, mean, covariance))
 
     def reflection(self, mirror: Array) -> Array:
         """What a `(3, 3)` reflection of the site does to the state."""

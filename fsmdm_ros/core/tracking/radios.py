@@ -48,7 +48,7 @@ class Priors:
     def __init__(self, range_noise: float) -> None:
         self.range_noise = range_noise
         self.odds, mean, offset, own, scale = np.array([each[:5] for each in HYPOTHESES]).T
-        self.shares = np.array([each.shares for each in HYPOTHESES]).T[..., None]
+        self.shares = np.array([each.shares for each in HYPOTHESES]).T
         self.offsets = mean * range_noise
         self.variances = np.column_stack([offset * range_noise, scale, own * range_noise]) ** 2
 

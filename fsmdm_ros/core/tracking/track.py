@@ -87,7 +87,7 @@ class Track:
         state, news = self._state, self._news
         self._radii[spheres.sensors] = spheres.radii
         inliers, residuals = state.absorb(spheres, step, fixing=self._spare >= 0)
-        self.support.record(spheres.sensors, inliers, residuals / state.unit)
+        self.support.record(spheres.sensors, inliers, residuals, state.unit)
         if not self.support.holds:
             state.forget_window()
         elif state.motion.stamp >= self._due:

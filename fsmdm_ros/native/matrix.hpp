@@ -1,0 +1,146 @@
+// Small dense matrices on the stack. A vector is a matrix of one column.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <stdexcept>
+
+inline void require(bool condition, const char* otherwise) {
+  if (!condition) throw std::invalid_argument(otherwise);
+}
+
+inline double square(double x) { return x * x; }
+
+class Matrix {
+ public:
+  static constexpr int kLargest = 11;  // the state of a robot with odometry
+
+  // Of zeros.
+  explicit Matrix(int rows = 0, int cols = 1) : rows_(rows), cols_(cols) {
+    require(rows <= kLargest && cols <= kLargest, "the matrix is too large");
+    std::fill_n(values_, size(), 0.0);
+  }
+  Matrix(const Matrix& other) { *this = other; }
+  Matrix& operator=(const Matrix& other) {
+    rows_ = other.rows_, cols_ = other.cols_;
+    std::copy_n(other.values_, size(), values_);
+    return *this;
+  }
+
+  static Matrix identity(int size) {
+    Matrix result(size, size);
+    for (int i = 0; i < size; ++i) result(i, i) = 1;
+    return result;
+  }
+
+  int rows() const { return rows_; }
+  int cols() const { return cols_; }
+  int size() const { return rows_ * cols_; }
+  double& operator()(int row, int col) { return values_[row * cols_ + col]; }
+  double operator()(int row, int col) const { return values_[row * cols_ + col]; }
+  double& operator[](int index) { return values_[index]; }
+  double operator[](int index) const { return values_[index]; }
+
+  Matrix T() const {
+    Matrix result(cols_, rows_);
+    for (int i = 0; i < rows_; ++i)
+      for (int j = 0; j < cols_; ++j) result(j, i) = (*this)(i, j);
+    return result;
+  }
+
+  // The top left corner, or this with zeros around it.
+  Matrix resized(int rows, int cols = 1) const {
+    Matrix result(rows, cols);
+    for (int i = 0; i < std::min(rows, rows_); ++i)
+      for (int j = 0; j < std::min(cols, cols_); ++j) result(i, j) = (*this)(i, j);
+    return result;
+  }
+
+  double sum() const {
+    double total = 0;
+    for (int i = 0; i < size(); ++i) total += values_[i];
+    return total;
+  }
+
+  double trace() const {
+    double total = 0;
+    for (int i = 0; i < rows_; ++i) total += (*this)(i, i);
+    return total;
+  }
+
+  // Adds `factor` times `other`.
+  Matrix& add(double factor, const Matrix& other) {
+    require(rows_ == other.rows_ && cols_ == other.cols_, "the shapes differ");
+    for (int i = 0; i < size(); ++i) values_[i] += factor * other.values_[i];
+    return *this;
+  }
+
+ private:
+  int rows_, cols_;
+  double values_[kLargest * kLargest];
+};
+
+using Vector = Matrix;
+
+inline Matrix operator+(Matrix a, const Matrix& b) { return a.add(1, b); }
+inline Matrix operator-(Matrix a, const Matrix& b) { return a.add(-1, b); }
+inline Matrix operator*(double k, const Matrix& a) { return Matrix(a.rows(), a.cols()).add(k, a); }
+inline Matrix operator/(const Matrix& a, double k) { return 1 / k * a; }
+
+inline Matrix operator*(const Matrix& a, const Matrix& b) {
+  require(a.cols() == b.rows(), "the shapes do not fit a product");
+  Matrix result(a.rows(), b.cols());
+  for (int i = 0; i < a.rows(); ++i)
+    for (int j = 0; j < b.cols(); ++j) {
+      double total = 0;
+      for (int k = 0; k < a.cols(); ++k) total += a(i, k) * b(k, j);
+      result(i, j) = total;
+    }
+  return result;
+}
+
+inline double dot(const Vector& a, const Vector& b) {
+  require(a.size() == b.size(), "the lengths differ");
+  double total = 0;
+  for (int i = 0; i < a.size(); ++i) total += a[i] * b[i];
+  return total;
+}
+
+inline double norm(const Vector& a) { return std::sqrt(dot(a, a)); }
+
+inline Matrix outer(const Vector& a) {
+  Matrix result(a.size(), a.size());
+  for (int i = 0; i < a.size(); ++i)
+    for (int j = 0; j < a.size(); ++j) result(i, j) = a[i] * a[j];
+  return result;
+}
+
+struct Solution {
+  Matrix x;
+  double log_determinant;  // of the absolute value
+};
+
+// a x = b, by Gauss-Jordan elimination with partial pivoting.
+inline Solution solve(Matrix a, Matrix b) {
+  const int size = a.rows();
+  require(a.cols() == size && b.rows() == size, "the shapes do not fit a linear system");
+  double log_determinant = 0;
+  for (int k = 0; k < size; ++k) {
+    int best = k;
+    for (int i = k + 1; i < size; ++i)
+      if (std::abs(a(i, k)) > std::abs(a(best, k))) best = i;
+    const double pivot = a(best, k);
+    log_determinant += std::log(std::abs(pivot));
+    for (Matrix* side : {&a, &b})
+      for (int j = 0; j < side->cols(); ++j) {
+        std::swap((*side)(k, j), (*side)(best, j));
+        (*side)(k, j) /= pivot;
+      }
+    for (int i = 0; i < size; ++i) {
+      const double factor = i == k ? 0.0 : a(i, k);
+      for (int j = k; j < size; ++j) a(i, j) -= factor * a(k, j);
+      for (int j = 0; j < b.cols(); ++j) b(i, j) -= factor * b(k, j);
+    }
+  }
+  return {b, log_determinant};
+}
