@@ -37,7 +37,7 @@ class Cadence:
         self._gaps = np.full((2, count), np.inf)  # each sensor's last two
         self._measured = -math.inf
 
-    def record(self, sensors: Array, stamps: "Array | float") -> None:
+    def record(self, sensors: Array, stamps: Array) -> None:
         self.stamp = max(self.stamp, kernels.record_stamps(self, sensors, stamps))
         if self.stamp - self._measured > SLACK or self.period == math.inf:
             self._measured = self.stamp

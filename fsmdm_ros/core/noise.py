@@ -2,14 +2,12 @@
 
 A reading is good, scattered (multipath, either sign), blocked (a longer path, so only long) or
 gross (anything at all). Only the shares of these kinds, and the scale, differ between sites.
+native/noise.hpp says what the mixture makes of a residual.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 
 from fsmdm_ros.core.records import Array
-from fsmdm_ros.native import kernels
 
 GROSS = -1
 # Each kind's mean and deviation, and whether it counts as an inlier.
@@ -47,28 +45,6 @@ def site_shares(blocked_paths: bool) -> Array:
     shares = np.where(BLOCKED, 0.0, _SITES)
     shares[:, [1, 2, GROSS]] += _SITES[:, BLOCKED]
     return shares
-
-
-class Explanation(NamedTuple):
-    """What the mixture makes of some residuals, in their shape."""
-
-    likelihood: Array
-    force: Array  # the slope of the negative log density
-    stiffness: Array  # the weight in a reweighted least-squares step
-    information: Array  # that, less what is lost by not knowing the kind
-    kinds: Array  # (kinds, ...) the probability of each
-
-
-def explain(
-    residuals: Array, uncertainty: Array, scales: "Array | float", shares: Array, span: float
-) -> Explanation:
-    """Explain `(..., G, n)` residuals by G mixtures, of these scales and `(kinds, G)` shares.
-
-    `uncertainty` is the residuals' variance beside the noise. Gross errors cover `span`.
-    """
-    fields = kernels.explain(KINDS, residuals, uncertainty, scales, shares, span)
-    fields = fields.reshape(-1, *residuals.shape)
-    return Explanation(fields[0], fields[1], fields[2], fields[3], fields[4:])
 
 
 def gross_span(site_radius: float, range_noise: float) -> float:

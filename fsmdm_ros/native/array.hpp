@@ -2,7 +2,6 @@
 #pragma once
 
 #include <cstring>
-#include <limits>
 
 #include "matrix.hpp"
 #include "python.hpp"
@@ -34,23 +33,15 @@ class Array {
   operator Object() const { return object_; }
 
   // Axes count as in Python, from either end.
-  int size(int axis = 0) const { return axis_[axis < 0 ? kAxes + axis : kAxes - ndim_ + axis].size; }
+  int size(int axis = 0) const { return axis_[axis < 0 ? std::max(ndim_ + axis, 0) : axis].size; }
 
-  // As in NumPy's broadcasting, the indices are those of the last axes.
   template <class... Index>
   Item& operator()(Index... indices) const {
+    require(sizeof...(indices) == ndim_, "the array has another number of axes");
     char* place = data_;
-    const Axis* axis = axis_ + kAxes - sizeof...(indices);
+    const Axis* axis = axis_;
     ((place += axis++->offset(indices)), ...);
     return *reinterpret_cast<Item*>(place);
-  }
-
-  // Lets each axis of one item take any index.
-  Array broadcast() const {
-    Array result = *this;
-    for (Axis& axis : result.axis_)
-      if (axis.size == 1) axis = {std::numeric_limits<int>::max(), 0};
-    return result;
   }
 
   // The last axis, or the last two, at these indices of the others.
@@ -86,7 +77,7 @@ class Array {
                                         : std::is_same_v<const Item, const bool> ? "?"
                                                                                  : "ql";
   struct Axis {
-    int size = 1;
+    int size = 0;
     std::ptrdiff_t stride = 0;
 
     std::ptrdiff_t offset(long long index) const {
@@ -109,7 +100,7 @@ class Array {
                       buffer.ndim <= kAxes && (std::is_const_v<Item> || !buffer.readonly);
     data_ = buffer.buf, ndim_ = buffer.ndim;
     for (int i = 0; fits && i < ndim_; ++i)
-      axis_[kAxes - ndim_ + i] = {int(buffer.shape[i]), buffer.strides[i]};
+      axis_[i] = {int(buffer.shape[i]), buffer.strides[i]};
     PyBuffer_Release(&buffer);
     return fits;
   }

@@ -13,7 +13,7 @@ import zlib
 from pathlib import Path
 
 SOURCES = Path(__file__).parent
-_FLAGS = ["-std=c++17", "-O2", "-DNDEBUG", "-fPIC", "-shared", "-fvisibility=hidden", "-s"]
+_FLAGS = ["-std=c++17", "-O3", "-fno-math-errno", "-fPIC", "-shared", "-fvisibility=hidden", "-s"]
 _PYTHON_SYMBOLS = {  # on Linux, the loader finds them unaided
     "darwin": ["-undefined", "dynamic_lookup"],
     "win32": [f"-L{sys.base_prefix}/libs", "-lpython3"],

@@ -11,7 +11,6 @@ struct Cadence {
   double record(Indices sensors, Values news) {
     const Floats gaps(self["_gaps"]);
     double newest = -INFINITY;
-    news = news.broadcast();
     for (int n = 0; n < sensors.size(); ++n) {
       const auto sensor = sensors(n);
       gaps(1, sensor) = gaps(0, sensor);

@@ -23,8 +23,8 @@ struct Range : Reading {
   Vector direction() const { return term.jacobian.resized(kPosition); }
 
   // Make the term a Gaussian error that would pull as the mixture does.
-  void weigh(const Mixture& mixture, double scale, double span) {
-    explanation = mixture.explain(residual, uncertainty + curvature, scale, prior, span);
+  void weigh(const Kinds& kinds, double scale, double span) {
+    explanation = Noise{kinds, prior, scale, span}.explain(residual, uncertainty + curvature);
     const double stiffness = explanation.stiffness + 1e-300;
     term.weight = stiffness / std::max(1 - stiffness * uncertainty, 1e-12);
     term.innovation = flat - bend - (residual - explanation.force / stiffness);
@@ -69,7 +69,7 @@ struct Filter {
     const double allowed = 2.5 * double(self["_range_noise"]);
     for (int n = 0; n < count; ++n) {
       Range& range = ranges[n];
-      range.inlier = links.mixture.trust(range.explanation) > 0.5 || std::abs(range.residual) < allowed;
+      range.inlier = range.explanation.trust > 0.5 || std::abs(range.residual) < allowed;
       inliers(n) = range.inlier, residuals(n) = range.residual;
       const Vector& slope = range.term.jacobian;
       const double distance = range.distance + dot(slope, moved) + range.bend;
@@ -122,7 +122,7 @@ struct Filter {
     const bool curved = spread.trace() > scale * nearest / 2;
     for (Range& range : ranges) {
       if (curved) range.curve(Vector(kPosition), spread);
-      range.weigh(links.mixture, scale, span);
+      range.weigh(links.kinds, scale, span);
     }
 
     // Against a sharp prediction, the other ranges have nothing to add.
@@ -134,7 +134,7 @@ struct Filter {
       for (Range& range : ranges) {
         if (curved) range.curve(step.resized(kPosition), posterior.resized(kPosition, kPosition));
         range.leave_out(step, posterior);
-        range.weigh(links.mixture, scale, span);
+        range.weigh(links.kinds, scale, span);
       }
     }
   }

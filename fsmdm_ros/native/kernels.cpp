@@ -1,13 +1,16 @@
 // What Python calls. A method's first argument is the Python object that its struct stands for.
 #include "cadence.hpp"
+#include "calibration.hpp"
 #include "filter.hpp"
+#include "regimes.hpp"
 #include "repeats.hpp"
 #include "support.hpp"
 
 extern "C" __attribute__((visibility("default"))) void define_kernels(PyObject* target) {
   py::Scope scope;
   const auto kernels = py::Object::borrowed(target);
-  py::define<&Mixture::explain_all>(kernels, "explain");
+  py::define<&Regimes::fit>(kernels, "fit_regimes");
+  py::define<&Calibration::learn>(kernels, "calibrate");
   py::define<&FreeMotion::step>(kernels, "step");
   py::define<&Bank::predict>(kernels, "predict");
   py::define<&Bank::correct>(kernels, "correct");

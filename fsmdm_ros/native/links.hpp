@@ -21,7 +21,7 @@ struct Links {
   static constexpr double kLeastScale = 0.17, kLastingScale = 0.33;  // times range_noise
 
   py::Object self;
-  const Mixture mixture{self["_kinds"]};
+  const Kinds kinds{self["_kinds"]};
   const Floats site{self["site"]}, own{self["_own"]}, last{self["_last"]};
   py::Number scale{self, "scale"}, distance{self, "distance"};
 
@@ -39,7 +39,7 @@ struct Links {
       double sum = 0;
       for (int k = 0; k < kKinds; ++k) {
         const double share = own_share * own(each.link, k) + (1 - own_share) * (site(k) + doubt(k));
-        sum += each.prior[k] = share * (mixture.blocked(k) ? blocking : 1);
+        sum += each.prior[k] = share * (kinds.means[k] > 0 ? blocking : 1);
       }
       for (double& share : each.prior) share /= sum;
     }
@@ -52,10 +52,10 @@ struct Links {
     double lagged = 0, power = 0, inliers = 0, surprise = 0;
     Shares seen{};
     for (const Reading& each : readings) {
-      const Shares& kinds = each.explanation.kinds;
+      const Shares& now = each.explanation.kinds;
       for (int k = 0; k < kKinds; ++k) {
-        own(each.link, k) += (kinds[k] - own(each.link, k)) / kLinkMemory;
-        seen[k] += kinds[k];
+        own(each.link, k) += (now[k] - own(each.link, k)) / kLinkMemory;
+        seen[k] += now[k];
       }
       // Residuals against an uncertain position say little about the noise, and count as little.
       const double precision = each.explanation.good_precision, clarity = precision * square(scale);
@@ -66,7 +66,7 @@ struct Links {
         power += (square(error) + square(before)) / 2;
         inliers += clarity;
       }
-      surprise += kinds[kGood] * clarity * (square(each.residual) * precision - 1);
+      surprise += now[kGood] * clarity * (square(each.residual) * precision - 1);
     }
     for (const auto& [name, news] :
          {std::pair{"_lagged", lagged}, {"_power", power}, {"_inliers", inliers}})

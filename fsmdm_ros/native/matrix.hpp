@@ -1,8 +1,9 @@
-// Small dense matrices on the stack. A vector is a matrix of one column.
+// Dense matrices, of which the small ones need no allocation. A vector is a matrix of one column.
 #pragma once
 
 #include <algorithm>
 #include <cmath>
+#include <memory>
 #include <stdexcept>
 
 inline void require(bool condition, const char* otherwise) {
@@ -13,16 +14,15 @@ inline double square(double x) { return x * x; }
 
 class Matrix {
  public:
-  static constexpr int kLargest = 11;  // the state of a robot with odometry
-
   // Of zeros.
-  explicit Matrix(int rows = 0, int cols = 1) : rows_(rows), cols_(cols) {
-    require(rows <= kLargest && cols <= kLargest, "the matrix is too large");
+  explicit Matrix(int rows = 0, int cols = 1) {
+    reshape(rows, cols);
     std::fill_n(values_, size(), 0.0);
   }
   Matrix(const Matrix& other) { *this = other; }
   Matrix& operator=(const Matrix& other) {
-    rows_ = other.rows_, cols_ = other.cols_;
+    if (this == &other) return *this;
+    reshape(other.rows_, other.cols_);
     std::copy_n(other.values_, size(), values_);
     return *this;
   }
@@ -56,6 +56,14 @@ class Matrix {
     return result;
   }
 
+  // The bottom right corner.
+  Matrix from(int row, int col = 0) const {
+    Matrix result(rows_ - row, cols_ - col);
+    for (int i = row; i < rows_; ++i)
+      for (int j = col; j < cols_; ++j) result(i - row, j - col) = (*this)(i, j);
+    return result;
+  }
+
   double sum() const {
     double total = 0;
     for (int i = 0; i < size(); ++i) total += values_[i];
@@ -76,8 +84,18 @@ class Matrix {
   }
 
  private:
+  static constexpr int kSmall = 36;
+
+  void reshape(int rows, int cols) {
+    rows_ = rows, cols_ = cols;
+    if (size() > kSmall) large_.reset(new double[size()]);
+    values_ = size() > kSmall ? large_.get() : small_;
+  }
+
   int rows_, cols_;
-  double values_[kLargest * kLargest];
+  double* values_;
+  std::unique_ptr<double[]> large_;
+  double small_[kSmall];
 };
 
 using Vector = Matrix;
@@ -137,10 +155,14 @@ inline Solution solve(Matrix a, Matrix b) {
         (*side)(k, j) /= pivot;
       }
     for (int i = 0; i < size; ++i) {
-      const double factor = i == k ? 0.0 : a(i, k);
+      const double factor = a(i, k);
+      if (i == k || factor == 0) continue;
       for (int j = k; j < size; ++j) a(i, j) -= factor * a(k, j);
       for (int j = 0; j < b.cols(); ++j) b(i, j) -= factor * b(k, j);
     }
   }
   return {b, log_determinant};
 }
+
+inline Matrix inverse(const Matrix& a) { return solve(a, Matrix::identity(a.rows())).x; }
+inline double log_determinant(const Matrix& a) { return solve(a, Matrix(a.rows(), 0)).log_determinant; }

@@ -62,7 +62,7 @@ class Tag:
     def take_reports(self, sensors: Array, seen: Array, table: Array, now: float) -> None:
         """One row a sensor. `seen` is the round of the beacon that it answers, or 0 for none."""
         estimator = self.estimator
-        self.arrivals.record(sensors, now)
+        self.arrivals.record(sensors, np.array([now] * len(sensors)))
         if self._live and (height := self._live.at(now)) != self._height:
             self._height = height
             estimator.level(height)

@@ -81,8 +81,11 @@ class Judge:
         distances, directions = polar(points[:, None] - spheres.centres)
         residuals = spheres.radii - distances - self.errors(spheres.sensors, distances)
         staleness = (_SPEED * (spheres.stamps.max() - spheres.stamps)) ** 2
-        planes = Planes(points, residuals, directions, distances, staleness)
-        return self._regimes.fit(planes, self.layout, self._span)
+        layout, away = self.layout, points - self.layout.centre
+        extents, normal = layout.radius**2 + dot(away, away), layout.normal * layout.thin
+        directions *= free_axes(layout.height)
+        planes = Planes(residuals, directions, distances, staleness, extents, normal)
+        return self._regimes.fit(planes, layout, self._span)
 
     def weigh(self, points: Array, spheres: Spheres) -> tuple[Finding, Array]:
         """Judge `(M, 3)` nearly converged points. Also returns the hopeful, fitted, best first."""
@@ -105,7 +108,7 @@ class Judge:
             rivals &= ~image | (norm(gaps) > near)
         over_rivals = standing[best] - standing[rivals].max(initial=-np.inf)
         over_chance = evidence[best] - (_NO_TAG - len(spheres.radii) * np.log(self._span))
-        kinds = np.einsum("mg,kmgn->kmn", belief, fit.kinds)
+        kinds = np.einsum("mg,mgnk->kmn", belief, fit.kinds)
         heeded = kinds[noise.GROSS] < 0.5
         supported = heeded.sum(axis=1) >= self._needed
         inliers = np.tensordot(noise.TRUSTED, kinds, 1) > 0.5

@@ -1,8 +1,8 @@
 """Fit a position and a common offset under several regimes of error at once.
 
 A regime is a scale of the errors, the shares of their kinds, and a prior on the offset and the
-scale common to all radios. Summing
-the evidence over regimes is why `range_noise` has only to be roughly right.
+scale common to all radios. Summing the evidence over regimes is why `range_noise` has only to be
+roughly right.
 """
 
 import functools
@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fsmdm_ros.core import noise
-from fsmdm_ros.core.geometry import Layout, free_axes
+from fsmdm_ros.core.geometry import Layout
 from fsmdm_ros.core.records import Array
 from fsmdm_ros.core.settings import Mechanisms
-from fsmdm_ros.core.vectors import dot
+from fsmdm_ros.native import kernels
 
 # In units of range_noise:
 _SCALES = np.array([0.25, 0.5, 1.0, 2.0, 4.0, 8.0, 16.0])
@@ -23,17 +23,16 @@ _SCALE_PRIOR = np.array([0.02, 0.05, 0.76, 0.12, 0.035, 0.01, 0.005])
 # The radios: their odds, the offset's mean and deviation, and the deviation of the scale (a ratio).
 _RADIOS = np.array([[0.76, 0.0, 0.1, 1e-4], [0.14, 7.0, 5.0, 1e-4], [0.1, 0.0, 1.0, 0.06]])
 
-_LEAST_INFORMATION = 0.3  # of a range's weight, however unsure its kind
-
 
 class Planes(NamedTuple):
     """The tangent planes of n sensors' spheres, as seen from each of M points."""
 
-    points: Array  # (M, 3)
     residuals: Array  # (M, n)
-    directions: Array  # (M, n, 3)
+    directions: Array  # (M, n, 3), zero on a known axis
     distances: Array  # (M, n) to the anchors
     staleness: Array  # (n,) variance from the ranges' ages
+    extents: Array  # (M,) m^2 to which a point is known where the ranges say nothing
+    normal: Array  # (3,) of the anchors' plane; zero unless they are thin
 
 
 class Fit(NamedTuple):
@@ -42,7 +41,7 @@ class Fit(NamedTuple):
     log_evidence: Array  # (M, G)
     unknowns: Array  # (M, G, 5)
     covariances: Array  # (M, G, 5, 5)
-    kinds: Array  # (kinds, M, G, n)
+    kinds: Array  # (M, G, n, kinds)
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,60 +85,9 @@ class Regimes:
 
     def fit(self, planes: Planes, layout: Layout, span: float) -> Fit:
         """Expectation-maximisation, cut short: run on, each regime strays to its own peak."""
-        count = len(planes.points)
-        rows = np.dstack(
-            [
-                planes.directions * free_axes(layout.height),
-                np.ones_like(planes.distances),
-                planes.distances,
-            ]
-        )
-        outers = (rows[..., None] * rows[..., None, :]).reshape(count, -1, 25)
-        # Where the ranges say nothing, a point is known to about its distance from the anchors.
-        away = planes.points - layout.centre
-        extent = (layout.radius**2 + dot(away, away))[:, None]
-        firmness = self.deviations**-2
-
-        def explain(unknowns: Array) -> noise.Explanation:
-            residuals = planes.residuals[:, None] - unknowns @ rows.swapaxes(1, 2)
-            return noise.explain(residuals, planes.staleness, self.scales, self.shares, span)
-
-        def curvature(weights: Array) -> Array:
-            matrix = (weights @ outers).reshape(count, -1, 5, 5)
-            if layout.thin:
-                # In the anchors' plane there is no slope across it, but the spheres curve away.
-                bends = weights @ (1 / (planes.distances**2 + 1e-6))[..., None]
-                across = np.outer(layout.normal, layout.normal)
-                matrix[..., :3, :3] += np.sqrt(bends[..., None] / 2) * across
-            # For a very remote point, the prior alone would be lost to rounding.
-            ridge = np.maximum(1 / extent, 1e-12 * weights.sum(axis=-1))
-            matrix[..., :3, :3] += ridge[..., None, None] * np.eye(3)
-            matrix[..., 3:, 3:] += firmness[..., None] * np.eye(2)
-            return matrix
-
-        # Each regime starts with as much of the typical residual as its radios can explain.
-        typical = np.median(rows[..., 3:], axis=1)[:, None]
-        gains = typical / firmness
-        left = np.median(planes.residuals, axis=1)[:, None] - dot(typical, self.means)
-        unknowns = np.zeros((count, len(self.scales), 5))
-        spread = dot(gains, typical)
-        start = left * spread / (spread**2 + (2 * self.scales) ** 4)
-        unknowns[..., 3:] = self.means + gains * start[..., None]
         # The points come from a symmetric loss, so lopsided regimes have further to go.
-        for moving in (1.0, (noise.BLOCKED @ self.shares > 0.1)[:, None]):
-            explanation = explain(unknowns)
-            slope = explanation.force @ rows
-            slope[..., 3:] -= firmness * (unknowns[..., 3:] - self.means)
-            step = np.linalg.solve(curvature(explanation.stiffness), slope[..., None])
-            unknowns += moving * step[..., 0]
-        explanation = explain(unknowns)
-        weights = explanation.stiffness
-
-        # The share of the prior's volume that survives, in a prior that thins out with distance.
-        # By the weights: the true curvature nears zero at some false peaks, and would reward them.
-        occam = np.linalg.slogdet(curvature(weights))[1] + 3 * np.log(extent)
-        occam += np.log(extent / layout.radius**2)
-        occam += (firmness * (unknowns[..., 3:] - self.means) ** 2 - np.log(firmness)).sum(axis=-1)
-        log_evidence = np.log(explanation.likelihood).sum(axis=-1) - occam / 2 + np.log(self.priors)
-        information = curvature(np.maximum(explanation.information, _LEAST_INFORMATION * weights))
-        return Fit(log_evidence, unknowns, np.linalg.inv(information), explanation.kinds)
+        steps = 1 + (noise.BLOCKED @ self.shares > 0.1)
+        evidence, *estimates = kernels.fit_regimes(self, planes, noise.KINDS, span, steps)
+        # The prior on the point thins out with its distance.
+        volumes = 2 * np.log(planes.extents) - np.log(layout.radius)
+        return Fit(evidence - volumes[:, None] + np.log(self.priors), *estimates)

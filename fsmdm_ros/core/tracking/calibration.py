@@ -12,16 +12,14 @@ import numpy as np
 from fsmdm_ros.core import noise
 from fsmdm_ros.core.records import Array
 from fsmdm_ros.core.tracking.radios import ABOUT_RIGHT, DELAYS, Priors, against_delays
-from fsmdm_ros.core.vectors import dot
+from fsmdm_ros.native import kernels
 
 MOST_ANCHORS = 24  # with an offset of their own, so that a fix costs no more on a large site
-_SHIFT = 28.0  # noise scales by which the track may be off
 _MEMORY = 500.0  # independent windows
 _MOST_ODDS = 18.0  # the log odds that the past can pile up against a hypothesis
 _SEARCH_ODDS = 3.0  # the same, for one search
 _SETTLED = 4.0  # independent windows
 _UNPROVEN = 0.6  # of a new offset, by which each link may be off
-_STEPS = 3  # of reweighting
 _ABSENT = 10  # windows without an anchor, after which another may have its slot
 
 
@@ -86,62 +84,18 @@ class Calibration:
         """`scale` and `span` are the noise's. `novelty` is the share of the window that is new."""
         self._admit(np.unique(window.sensors))
         self._priors.follow_delay(self._means[DELAYS, 0])
-        information, slopes = self._before(scale)
-        self._means, covariances, evidence = self._fit(window, information, slopes, scale, span)
+        kept = 1 - novelty / _MEMORY
+        covariances, evidence = kernels.calibrate(
+            self, window, noise.KINDS, scale, span, novelty, kept
+        )
         evidence[DELAYS] -= against_delays(self._means[DELAYS], scale)
         odds = self._log_odds + evidence
         odds = self._priors.odds * np.exp(odds - odds.max())
         self._settle(odds / odds.sum(), covariances, float(window.distances.mean()))
 
         self._places += novelty
-        kept, after = 1 - novelty / _MEMORY, np.linalg.inv(covariances)
-        self._information = kept * self._information + novelty * (after - information[:, 3:, 3:])
-        self._slopes = kept * self._slopes + novelty * (_times(after, self._means) - slopes[:, 3:])
         odds = kept * self._log_odds + novelty * evidence
         self._log_odds = np.maximum(odds - odds.max(), -_MOST_ODDS)
-
-    def _fit(
-        self, window: Window, information: Array, slopes: Array, scale: float, span: float
-    ) -> tuple[Array, Array, Array]:
-        """Each hypothesis's parameters, their covariance, and its log evidence (Laplace's).
-
-        A shift of the track is fitted with them, by reweighted least squares.
-        """
-        once, slots = 1 / np.bincount(window.sensors)[window.sensors], self._slots[window.sensors]
-        rows = np.zeros((len(slots), 5 + len(self._sensors)))
-        rows[np.arange(len(slots)), 5 + slots] = slots >= 0
-        rows[:, :3], rows[:, 3], rows[:, 4] = window.directions, 1.0, window.distances
-        unknowns = np.hstack([np.zeros((len(slopes), 3)), self._means])
-        before = np.linalg.inv(information)
-        doubts = np.einsum("hii->hi", before)
-        unmodelled = (slots < 0) * self._priors.variances[:, 2:]
-        # At first, a range is no outlier for being as far off as the parameters may yet be.
-        uncertainty = unmodelled + doubts[:, 3:4] + (slots >= 0) * doubts[:, 5 + slots]
-        for _ in range(_STEPS):
-            residuals = window.errors - unknowns @ rows.T
-            mixture = noise.explain(residuals, uncertainty, scale, self._priors.shares, span)
-            uncertainty = unmodelled
-            total = information + (rows.T * (mixture.stiffness * once)[:, None]) @ rows
-            pulls = slopes - _times(information, unknowns)
-            step = np.linalg.solve(total, (mixture.force * once @ rows + pulls)[..., None])
-            unknowns = unknowns + step[..., 0]
-        covariances = np.linalg.inv(total)
-        occam = np.linalg.slogdet(covariances @ information)[1] - dot(pulls, _times(before, pulls))
-        evidence = np.log(mixture.likelihood) @ once + occam / 2
-        return unknowns[:, 3:], covariances[:, 3:, 3:], evidence
-
-    def _before(self, scale: float) -> tuple[Array, Array]:
-        """The prior and the past in information form, over a shift and the parameters."""
-        count, size = len(self._log_odds), 5 + len(self._sensors)
-        precisions = np.empty((count, size))
-        precisions[:, :3] = (_SHIFT * scale) ** -2
-        precisions[:, 3:5] = 1 / self._priors.variances[:, :2]
-        precisions[:, 5:] = 1 / self._priors.variances[:, 2:]
-        information, slopes = precisions[..., None] * np.eye(size), np.zeros((count, size))
-        information[:, 3:, 3:] += self._information
-        slopes[:, 3:] = self._slopes
-        slopes[:, 3] += self._priors.offsets * precisions[:, 3]
-        return information, slopes
 
     def _settle(self, odds: Array, covariances: Array, distance: float) -> None:
         """Choose the correction. Its covariance includes what it leaves uncorrected."""
@@ -189,7 +143,3 @@ class Calibration:
         self._information[:, index] = self._information[:, :, index] = 0.0
         self._slopes[:, index] = self._means[:, index] = self.own_offsets[sensor] = 0.0
         self._slots[sensor] = -1
-
-
-def _times(matrices: Array, vectors: Array) -> Array:
-    return (matrices @ vectors[..., None])[..., 0]
