@@ -3,7 +3,6 @@
 import collections
 import json
 import select
-import struct
 import subprocess
 import sys
 import time
@@ -13,7 +12,6 @@ from typing import Any
 
 import rclpy
 from geometry_msgs.msg import PoseStamped
-from rclpy.serialization import serialize_message
 from rclpy.signals import SignalHandlerOptions
 from sensor_msgs.msg import Range
 from std_msgs.msg import Float64MultiArray
@@ -21,14 +19,15 @@ from std_msgs.msg import Float64MultiArray
 from benchmarks.speed import echo
 from benchmarks.speed.rig import Setup
 from fsmdm_ros.core.ids import range_topic, tag_topic
-from fsmdm_ros.nodes.plumbing.base import BaseNode, best_effort, reliable, to_stamp
+from fsmdm_ros.nodes.plumbing.backlog import backlog
+from fsmdm_ros.nodes.plumbing.base import BaseNode, best_effort, reliable
+from fsmdm_ros.nodes.plumbing.cdr import pack_range
 from fsmdm_ros.nodes.plumbing.settings import VISIBLE_SENSORS, sensor_name
 from fsmdm_ros.nodes.start.executors import make_executor
 from fsmdm_ros.sim.stream import SceneSettings, Simulation, draw_anchors
 
 _NAMESPACE = "speed"
 _PATIENCE = 0.25  # s after which a fix is given up on
-_READING = 28  # where `range` is in a serialized Range with no frame_id, after its encapsulation
 
 
 class Radios(BaseNode):
@@ -55,12 +54,8 @@ class Radios(BaseNode):
     def prepare(self, count: int, rate: float) -> None:
         for _ in range(count):
             self._time += 1 / rate
-            message = Range()
-            message.header.stamp = to_stamp(1e9 + self._time)
-            blank = serialize_message(message)
-            before, after = blank[: 4 + _READING], blank[8 + _READING :]
             readings = self._simulation.sample(self._time).ranges[:, : self._in_range].flat
-            self._bursts.append([before + struct.pack("<f", each) + after for each in readings])
+            self._bursts.append([pack_range(1e9 + self._time, "", each) for each in readings])
 
     def fire(self) -> None:
         for outlet, packed in zip(self._outlets, self._bursts.popleft(), strict=True):
@@ -173,8 +168,9 @@ class Bench:
         while not done():
             if (left := end - time.perf_counter()) <= 0:
                 return False
+            backlog.probe(self._executor)
             # The basic executor starts over whenever the timeout differs from the last one.
-            self._executor.spin_once(timeout_sec=min(left, 0.05))
+            self._executor.spin_once(timeout_sec=0.002 if backlog.flooded else min(left, 0.05))
         return True
 
 

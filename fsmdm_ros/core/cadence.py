@@ -14,7 +14,7 @@ _PERIODS = 3.0  # that a range lasts, so that losing two in a row is no silence
 
 def lifetime(period: float) -> float:
     """How long a range stays current, where its anchor gives one every `period` seconds."""
-    return SLACK + _PERIODS * min(period, LONGEST_PERIOD)
+    return SLACK + _PERIODS * (period if period < LONGEST_PERIOD else LONGEST_PERIOD)
 
 
 class Pulse:

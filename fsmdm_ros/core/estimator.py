@@ -59,7 +59,7 @@ class Estimator(ABC):
         self.probe: Probe | None = None
         self.reason = TOO_FEW
         self._search: Rounds[Any] | None = None
-        self._searched = -math.inf  # the stamp at which the last search began
+        self.searched = -math.inf  # the stamp at which the last search began
         self._rounds = 0
 
     def level(self, height: float | None) -> None:
@@ -100,7 +100,7 @@ class Estimator(ABC):
         self.notice(reports.sensors, reports.stamps)
 
     @abstractmethod
-    def review(self) -> None:
+    def review(self, may_search: bool = True) -> None:
         """Set `fresh` and `reason`, and begin a search if one is due."""
 
     def advance(self, answers: Answers) -> None:
@@ -131,7 +131,7 @@ class Estimator(ABC):
 
     def _begin(self, search: Rounds[Any]) -> None:
         self._searches += 1
-        self._searched, self.searchers = self.stamp, self.fresh
+        self.searched, self.searchers = self.stamp, self.fresh
         self._search, self.probe = search, next(search)
 
     @abstractmethod

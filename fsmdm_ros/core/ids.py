@@ -21,8 +21,12 @@ def tag_topic(tag: str, name: str) -> str:
     return name if tag == SINGLE_TAG else f"tag_{topic_token(tag)}/{name}"
 
 
+def anchor_frame(anchor_id: str) -> str:
+    return f"anchor_{topic_token(anchor_id)}"
+
+
 def range_topic(anchor_id: str, tag: str = SINGLE_TAG) -> str:
-    return tag_topic(tag, f"anchor_{topic_token(anchor_id)}/range")
+    return tag_topic(tag, f"{anchor_frame(anchor_id)}/range")
 
 
 def check_ids(ids: Iterable[str], what: str) -> None:

@@ -26,15 +26,13 @@ REASONS = (*FAULTS, DUPLICATE, LATE, BAD_STAMP, UNKNOWN_ANCHOR, UNKNOWN_TAG, EMP
 
 def fault(distance: float, low: float = 0.0, high: float = 0.0) -> str | None:
     """Why `distance` is no reading by REP-117, or None. A limit of 0 is unset."""
+    if 0 < distance <= MAX_RANGE and not (distance < low or 0 < high < distance):
+        return None
     if math.isnan(distance):
         return NOT_A_NUMBER
     if math.isinf(distance):
         return INFINITE
-    if distance <= 0:
-        return NOT_POSITIVE
-    if distance < low or 0 < high < distance or distance > MAX_RANGE:
-        return OUT_OF_LIMITS
-    return None
+    return NOT_POSITIVE if distance <= 0 else OUT_OF_LIMITS
 
 
 def describe_drops(dropped: Mapping[str, int]) -> str:

@@ -92,6 +92,11 @@ class Intake:
         self._unknown_anchors: dict[RawId, None] = {}
 
     @property
+    def pairs(self) -> int:
+        """Of a tag and an anchor, that have had a range."""
+        return len(self._timelines)
+
+    @property
     def clock_stepped(self) -> bool:
         return any(timeline.steps for timeline in self._timelines.values())
 

@@ -9,13 +9,13 @@ from sensor_msgs.msg import Range
 
 from fsmdm_ros.core.cadence import Pulse
 from fsmdm_ros.core.errors import InputError
-from fsmdm_ros.core.ids import range_topic, topic_token
-from fsmdm_ros.core.limits import MAX_RANGE
+from fsmdm_ros.core.ids import anchor_frame, range_topic
 from fsmdm_ros.core.readings import REASONS, describe_drops
 from fsmdm_ros.drivers.intake import Intake, Reading
 from fsmdm_ros.drivers.presets import DriverSettings
 from fsmdm_ros.nodes.learned_sensors import LearnedSensors
 from fsmdm_ros.nodes.plumbing.base import BaseNode, reliable, to_stamp
+from fsmdm_ros.nodes.plumbing.cdr import pack_range
 from fsmdm_ros.nodes.plumbing.settings import TagSettings
 from fsmdm_ros.nodes.sources import REMINDER_PERIOD, PortSource, TopicSource
 from fsmdm_ros.nodes.start.hosting import run_node
@@ -67,12 +67,8 @@ class AdapterNode(BaseNode):
         if key not in self._outputs:  # on first use: on a large site most pairs never meet
             topic = range_topic(anchor_id, reading.tag)
             self._outputs[key] = self.create_publisher(Range, topic, reliable())
-        message = Range(range=reading.range, max_range=MAX_RANGE)
-        message.header.stamp = to_stamp(reading.stamp)
-        message.header.frame_id = f"anchor_{topic_token(anchor_id)}"
-        if hasattr(message, "variance"):  # Humble has none
-            message.variance = reading.variance
-        self._outputs[key].publish(message)
+        packed = pack_range(reading.stamp, anchor_frame(anchor_id), reading.range, reading.variance)
+        self._outputs[key].publish(packed)
 
     def _report(self) -> None:
         intake, source = self._intake, self._source

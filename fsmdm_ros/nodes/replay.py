@@ -20,7 +20,6 @@ from fsmdm_ros.nodes.plumbing.base import (
     position_covariance,
     reliable,
     to_seconds,
-    to_stamp,
 )
 from fsmdm_ros.nodes.plumbing.settings import DurationSettings, PlaybackSettings
 from fsmdm_ros.nodes.plumbing.source import RangeOutlet
@@ -80,11 +79,9 @@ class ReplayNode(BaseNode):
 
         log, truth = self._log, self._truth
         for row in range(*np.searchsorted(truth.times, span)):
-            self._outlet.send_truth(
-                to_stamp(truth.times[row] + self._shift), 0, truth.positions[row]
-            )
+            self._outlet.send_truth(truth.times[row] + self._shift, 0, truth.positions[row])
         for row in range(*np.searchsorted(log.times, span)):
-            stamp = to_stamp(log.times[row] + self._shift)
+            stamp = log.times[row] + self._shift
             self._outlet.send_range(stamp, 0, log.anchors[row], float(log.ranges[row]))
 
         ended = self._position > log.times[-1]

@@ -15,6 +15,7 @@ from fsmdm_ros.core.protocol.sensor import Sensor
 from fsmdm_ros.files.config import anchor_fields
 from fsmdm_ros.nodes.plumbing import wire
 from fsmdm_ros.nodes.plumbing.alarm import Alarm
+from fsmdm_ros.nodes.plumbing.backlog import backlog
 from fsmdm_ros.nodes.plumbing.base import BaseNode, best_effort
 from fsmdm_ros.nodes.plumbing.cdr import unpack_range
 from fsmdm_ros.nodes.plumbing.settings import SensorSettings, TagSettings, sensor_name
@@ -46,7 +47,7 @@ class SensorNode(BaseNode):
         self._alarm = Alarm(self, self._on_alarm) if len(tags) > 1 else None
         for tag in tags:
             topic, on_range = range_topic(anchor.anchor_id, tag), partial(self._on_range, tag)
-            self.subscribe(Range, topic, on_range, best_effort(_RANGE_QUEUE), raw=True)
+            self.subscribe(Range, topic, on_range, best_effort(_RANGE_QUEUE), lambda: 1, raw=True)
         self._listen()
 
     def _listen(self) -> None:
@@ -58,8 +59,13 @@ class SensorNode(BaseNode):
     def _on_range(self, tag: str, packed: bytes) -> None:
         now = time.monotonic()
         stamp, low, high, distance = unpack_range(packed)
-        self._send(self._sensor.on_range(tag, stamp or self.now(), distance, now, (low, high)))
-        if self._subscription is None and not self._sensor.idle:
+        stamp, sensor = stamp or self.now(), self._sensor
+        if backlog.skips((sensor, tag), stamp):
+            return
+        due, message = sensor.deadline, sensor.on_range(tag, stamp, distance, now, low, high)
+        if message or sensor.deadline != due:
+            self._send(message)
+        if self._subscription is None and not sensor.idle:
             self._listen()
 
     def _on_global(self, packed: bytes) -> None:

@@ -23,6 +23,7 @@ from fsmdm_ros.core.tracking.rolling import Wheels
 from fsmdm_ros.files.globe import Globe, GlobeSettings
 from fsmdm_ros.nodes.plumbing import wire
 from fsmdm_ros.nodes.plumbing.alarm import Alarm
+from fsmdm_ros.nodes.plumbing.backlog import backlog
 from fsmdm_ros.nodes.plumbing.base import BaseNode, best_effort, to_seconds
 from fsmdm_ros.nodes.plumbing.diagnostics import ServerDiagnostics
 from fsmdm_ros.nodes.plumbing.fixes import FixPublisher
@@ -40,14 +41,15 @@ class ServerNode(BaseNode):
         tags = self.declare_settings(TagSettings)
         self._frame = self.declare_settings(FrameSettings).frame
         own = self.declare_settings(ServerSettings)
+        anchors = self.declare_anchors()
         self._server = Server(
             self._settings,
             self.declare_settings(ProtocolSettings),
             session=1 + secrets.randbits(wire.TOKEN_BITS),
             tags=tags.ids,
+            expected=anchors.ids if anchors else (),
             aids=self._aids(tags, own.height_topic),
         )
-        anchors = self.declare_anchors()
         origin = anchors.origin if anchors else self.declare_settings(GlobeSettings).origin
         outputs = (
             TransformPublisher(self) if own.publish_tf else None,
@@ -58,8 +60,8 @@ class ServerNode(BaseNode):
         self._publisher = self.create_publisher(Float64MultiArray, wire.GLOBAL_TOPIC, best_effort())
         self._alarm = Alarm(self, self._on_alarm)
         self._alarm.no_later_than(time.monotonic())
-        queue = best_effort(2 * MAX_ANCHORS)
-        self.subscribe(Float64MultiArray, wire.LOCAL_TOPIC, self._on_local, queue, raw=True)
+        queue = best_effort(2 * MAX_ANCHORS), lambda: 2 * len(self._server.roster.members)
+        self.subscribe(Float64MultiArray, wire.LOCAL_TOPIC, self._on_local, *queue, raw=True)
         self.subscribe(PoseWithCovarianceStamped, "/initialpose", self._on_hint, best_effort(1))
         self.create_service(Trigger, "reset", self._on_reset)
         self.every(1.0, self._mention_findings)
@@ -95,6 +97,10 @@ class ServerNode(BaseNode):
             self._server.roster.blame(name, str(error), now)
             self.warn("wire", f"ignoring sensor {name}, which {error}")
             return
+        if message.reports and not message.answers:
+            tag, stamp = message.reports[:2]
+            if backlog.skips((message.sender, tag), stamp):
+                return
         self._step(self._server.on_local, message, now)
 
     def _on_alarm(self) -> None:

@@ -1,13 +1,15 @@
 """The simulator node: ranges and ground truth from `sim`, as radios would publish them."""
 
 import math
+import time
 from collections.abc import Mapping
 from typing import Any
 
 from fsmdm_ros.core.body.pose import BodySettings
 from fsmdm_ros.core.settings import EstimatorSettings
 from fsmdm_ros.nodes.plumbing import wheels
-from fsmdm_ros.nodes.plumbing.base import BaseNode, to_stamp
+from fsmdm_ros.nodes.plumbing.backlog import backlog
+from fsmdm_ros.nodes.plumbing.base import BaseNode
 from fsmdm_ros.nodes.plumbing.settings import DurationSettings, TagSettings
 from fsmdm_ros.nodes.plumbing.source import RangeOutlet
 from fsmdm_ros.nodes.start.arguments import SIMULATED_BODY
@@ -49,6 +51,7 @@ class SimulatorNode(BaseNode):
 
     def _start(self) -> None:
         self._began = self._latest = self.now()
+        self._ticked = time.monotonic()
         self._timer = self.every(1 / self._simulation.scene.rate, self._step)
         if self._wheels:
             self.every(1 / wheels.RATE, self._roll)
@@ -63,13 +66,16 @@ class SimulatorNode(BaseNode):
         now = self.now()
         if now == self._latest:  # /clock is paused
             return
-        self._latest = now
-        epoch, stamp = self._simulation.sample(now - self._began), to_stamp(now)
+        self._latest, epoch = now, self._simulation.sample(now - self._began)
+        # Its timer shares the thread, so too high a rate shows as ticks that never came.
+        then, self._ticked = self._ticked, time.monotonic()
+        missed = int((self._ticked - then) * self._simulation.scene.rate - 1)
+        backlog.skipped += max(missed, 0) * epoch.ranges.size
         for tag, readings in enumerate(epoch.ranges.tolist()):
-            self._outlet.send_truth(stamp, tag, epoch.positions[tag])
+            self._outlet.send_truth(now, tag, epoch.positions[tag])
             for anchor, reading in enumerate(readings):
                 if not math.isnan(reading):
-                    self._outlet.send_range(stamp, tag, anchor, reading)
+                    self._outlet.send_range(now, tag, anchor, reading)
         if epoch.time >= self._duration:
             self._timer.cancel()
             self._outlet.finish()

@@ -1,15 +1,18 @@
 """Where the adapter's ranges come from: a driver's topics, or a radio's serial port."""
 
 import importlib
+import math
 import time
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+
+from rclpy.serialization import deserialize_message
 
 from fsmdm_ros.core.errors import InputError
 from fsmdm_ros.drivers.devices.radio import Radio
 from fsmdm_ros.drivers.intake import Intake, Reading
 from fsmdm_ros.drivers.presets import DriverSettings
+from fsmdm_ros.nodes.plumbing.backlog import backlog
 from fsmdm_ros.nodes.plumbing.base import BaseNode, best_effort
 
 REMINDER_PERIOD = 60.0  # s between two logs of one doubt
@@ -28,6 +31,7 @@ class TopicSource:
         self._topics = settings.topics()
         self.name = self._topics.text
         self._heard: set[str] = set()
+        self._cycle = 1  # how many messages it takes a topic to give each of its ranges once
         self.fault: str | None = None  # lasts until ranges get through
         if settings.driver_type:
             kind = _message_class(settings.driver_type)
@@ -68,11 +72,17 @@ class TopicSource:
 
     def _listen(self, topic: str, kind: type) -> None:
         self._heard.add(topic)
-        self._node.subscribe(kind, topic, partial(self._take, topic), best_effort(_QUEUE))
+        take = partial(self._take, topic, kind)
+        self._node.subscribe(kind, topic, take, best_effort(_QUEUE), lambda: self._cycle, raw=True)
 
-    def _take(self, topic: str, message: Any) -> None:
+    def _take(self, topic: str, kind: type, packed: bytes) -> None:
+        if backlog.skips(topic, time.monotonic(), self._cycle):
+            return
         try:
-            self._deliver(self._intake.take(topic, message, self._node.now()))
+            readings = self._intake.take(topic, deserialize_message(packed, kind), self._node.now())
+            self._deliver(readings)
+            if readings:
+                self._cycle = math.ceil(self._intake.pairs / len(readings) / len(self._heard))
         except InputError as error:
             self._fail(f"{topic}: {error}")
 

@@ -88,12 +88,12 @@ class FsmdmEstimator(Estimator):
         else:
             self._judge(track)
 
-    def review(self) -> None:
+    def review(self, may_search: bool = True) -> None:
         self.fresh = self.cadence.current()
         if len(self.fresh) < self.needed:
             self.reason = TOO_FEW
             return
-        if self.probe is None and self._cold_start_is_due():
+        if self.probe is None and may_search and self._cold_start_is_due():
             self._start_cold()
         self.reason = self._doubt
 

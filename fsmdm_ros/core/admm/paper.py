@@ -59,13 +59,13 @@ class PaperEstimator(Estimator):
         super().reset(hint)
         self._verdict = Verdict.none(math.nan, TOO_FEW)
 
-    def review(self) -> None:
+    def review(self, may_search: bool = True) -> None:
         self.fresh = self.cadence.current()
         if len(self.fresh) < self.needed:
             self.reason = TOO_FEW
             return
         self.reason = self._verdict.reason or SEARCHING
-        if self.probe:
+        if self.probe or not may_search:
             return
         self.layout = layout = Layout.of(self._anchors[self.fresh], self._settings.height)
         if layout.collinear:

@@ -8,7 +8,7 @@ import numpy as np
 
 from fsmdm_ros.core.geometry import dilution
 from fsmdm_ros.core.protocol.messages import DROP_REASONS
-from fsmdm_ros.core.protocol.roster import Member, Roster
+from fsmdm_ros.core.protocol.roster import LONGEST_WAIT, Member, Roster
 from fsmdm_ros.core.protocol.server import Server
 from fsmdm_ros.core.protocol.tag import Tag
 from fsmdm_ros.core.readings import describe_drops
@@ -17,6 +17,7 @@ from fsmdm_ros.core.verdict import DRIFTED
 OK, WARN, ERROR = range(3)  # as in diagnostic_msgs
 
 NO_RANGES = "no ranges are arriving"
+AWAITING = f"waiting up to {LONGEST_WAIT:g} s for the sensors of most of the anchors"
 COASTING = "no ranges are arriving: going on by odometry alone"
 NO_NEWS = "ranges arrive, but the sensors do not hear the server"
 TWO_SERVERS = "two servers are running in this namespace: stop one"
@@ -108,6 +109,8 @@ def network_health(server: Server, now: float) -> Health:
 
 def _why_no_pose(server: Server, tag: Tag, now: float) -> str:
     estimator, oldest = tag.estimator, now - tag.arrivals.lifetime
+    if server.roster.lacking and server.roster.forming(now):
+        return AWAITING
     if tag.arrivals.stamp < oldest and estimator.reason != DRIFTED:
         return TWO_SERVERS if _two_servers(server.roster, now) else NO_RANGES
     # A sensor's first range may come before it has heard the server, which proves nothing.

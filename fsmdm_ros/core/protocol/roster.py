@@ -1,7 +1,7 @@
 """The sensors that a server has heard from, and how each of them behaves."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -15,6 +15,8 @@ from fsmdm_ros.core.records import Array
 _EVICTABLE = 60.0  # s of silence after which a full roster reuses a slot
 _SETTLED = 0.7  # s with no newcomer; Fast DDS finds some hosts half a second after the others
 _LONGEST_START = 1.3  # s
+_QUORUM = 2 / 3  # of the expected anchors, so that a faulty third cannot be the majority
+LONGEST_WAIT = 10.0  # s for those, from the first sensor on; they may be switched off
 _HABIT = 1 / 30  # weight of one range in a sensor's share of outliers
 
 MISFIT = "sends answers that do not fit the question"
@@ -41,7 +43,9 @@ class Member:
 
 
 class Roster:
-    def __init__(self) -> None:
+    """`expected` are the ids of the site's anchors, if the server was given them."""
+
+    def __init__(self, expected: Collection[str] = ()) -> None:
         self.members: dict[str, Member] = {}
         self.by_slot: list[Member] = []
         self.positions = np.zeros((MAX_ANCHORS, 3))
@@ -50,11 +54,14 @@ class Roster:
         self.used = np.full(MAX_ANCHORS, -np.inf)  # when each one's report last did its job
         self.lifetime = lifetime(math.inf)  # s of steady time without a range that mean silence
         self.refused = -math.inf  # when a sensor last found the roster full
-        self._founded, self._joined = math.inf, -math.inf  # when the first and the last enrolled
+        self._expected = frozenset(expected)
+        self.lacking = math.ceil(_QUORUM * len(self._expected))  # of those, before it may start
+        self._founded = self._quorate = math.inf  # when the first enrolled, and when enough had
+        self._formed = -math.inf
 
     def forming(self, now: float) -> bool:
         """Whether sensors are still being discovered. The first few could all be faulty."""
-        return now - self._joined < _SETTLED and now - self._founded < _LONGEST_START
+        return now < self._formed
 
     def admit(self, message: LocalMessage, now: float) -> Member | None:
         """The sender, unless another sensor holds its id or it contradicts itself."""
@@ -98,8 +105,16 @@ class Roster:
                 return None
             member.slot = self.members.pop(oldest.name).slot
             self.by_slot[member.slot] = member
-        if self._founded == math.inf or self.forming(now):
-            self._founded, self._joined = min(self._founded, now), now
+        if not self.members or self.forming(now):
+            self._await_more(name, now)
         self.members[name] = member
         self.keys[member.slot] = key(name)
         return member
+
+    def _await_more(self, newcomer: str, now: float) -> None:
+        self._founded = min(self._founded, now)
+        self.lacking -= self.lacking > 0 and newcomer in self._expected
+        self._formed = self._founded + LONGEST_WAIT
+        if not self.lacking:
+            self._quorate = min(self._quorate, now)
+            self._formed = min(self._formed, now + _SETTLED, self._quorate + _LONGEST_START)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fsmdm_ros.core import readings
-from fsmdm_ros.core.cadence import SLACK, Pulse
+from fsmdm_ros.core.cadence import SLACK, Pulse, lifetime
 from fsmdm_ros.core.limits import MAX_STAMP
 from fsmdm_ros.core.local import LocalSolver
 from fsmdm_ros.core.protocol.incumbent import Incumbent
@@ -24,6 +24,7 @@ LINGER = 0.03  # s that one tag's range waits for the other tags', to share a me
 _IDLE_AFTER = 3.0  # s that a sensor listens for at the least, before it may fall idle
 _RESEND = 0.1  # s after which an answer that is asked for again is taken to be lost
 _COMPLAINT_PERIOD = 1.0  # s between messages that carry nothing but counts of dropped ranges
+_LONGEST_LIFE = lifetime(math.inf)
 _NO_NEWS = GlobalMessage(0, 0, 0, {}, {}, {})
 
 
@@ -66,11 +67,11 @@ class Sensor:
         self.deadline = math.inf
 
     def on_range(
-        self, tag: str, stamp: float, distance: float, now: float, limits: Sequence[float] = ()
+        self, tag: str, stamp: float, distance: float, now: float, low: float = 0, high: float = 0
     ) -> LocalMessage | None:
         number = self._keys[tag]
         calibrated = (distance - self._offset) / self._scale
-        fault = readings.fault(distance, *limits) or self._stamp_fault(number, stamp)
+        fault = readings.fault(distance, low, high) or self._stamp_fault(number, stamp)
         if not fault and calibrated != distance:
             fault = readings.fault(calibrated)
         if fault:
@@ -133,8 +134,9 @@ class Sensor:
     def _answers(self, repeated: bool) -> dict[int, Answer]:
         answers = {}
         for tag, probe in self._news.probes.items():
-            if (solver := self._solvers.get(tag)) is None:
-                continue
+            solver = self._solvers.get(tag)
+            if not solver or self._latest[tag][0] <= probe.stamp - _LONGEST_LIFE:
+                continue  # on a large site, most searches are for tags out of reach
             if answer := warm_answer(probe, self._position, *self._latest[tag]):
                 answers[tag] = answer
             else:

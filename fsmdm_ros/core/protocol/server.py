@@ -2,7 +2,7 @@
 
 import collections
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from fsmdm_ros.core.records import SINGLE_TAG, Array, Fix
 from fsmdm_ros.core.settings import EstimatorSettings, ProtocolSettings
 
 HEARTBEAT = 0.25  # s; the longest that the server stays silent
+_MOST_SEARCHERS = 40  # answers to a step, past which no further search begins
 _MOST_VERDICTS = 20_000  # in one message; they are only for display
 
 UNLISTED_TAG = "reports a tag that the server does not list: give both the same tags"
@@ -39,10 +40,11 @@ class Server:
         *,
         session: int,
         tags: Sequence[str] = (SINGLE_TAG,),
+        expected: Collection[str] = (),
         aids: Mapping[str, Aids] | None = None,
     ) -> None:
         self._session, self._tolerance = session, protocol.clock_tolerance
-        self.roster = Roster()
+        self.roster = Roster(expected)
         self.tags = {
             key(name): Tag(name, self.roster, estimator, protocol, (aids or {}).get(name, Aids()))
             for name in tags
@@ -141,8 +143,12 @@ class Server:
         if self._postponed:
             tags = [tag for tag in self.tags.values() if tag in self._postponed or tag in tags]
             self._postponed.clear()
-        for tag in tags:
-            tag.review(self.round + 1)
+        # Searches take turns, or many at once would hold up every fix, and each other.
+        busy = sum(tag.searchers for tag in self.tags.values())
+        for tag in sorted(tags, key=lambda tag: tag.estimator.searched):
+            busy -= tag.searchers
+            tag.review(self.round + 1, may_search=busy < _MOST_SEARCHERS)
+            busy += tag.searchers
         if not self._probes.probes:
             self._ask(now)
         return self._fixes(tags, now)

@@ -55,6 +55,12 @@ class Tag:
         self.used = -math.inf  # when one of them last did its job
         self._absorbed: Array | None = None  # the sensors of the reports that await review
 
+    @property
+    def searchers(self) -> int:
+        """How many sensors its search keeps busy. Further rounds of a tracked fix cost little."""
+        probe = self.estimator.probe
+        return len(self.estimator.searchers) if probe and probe.velocity is None else 0
+
     def reset(self, hint: "Array | None" = None) -> None:
         self.estimator.reset(hint)
         self.fix, self.fixed, self._retries = None, -math.inf, 0
@@ -96,9 +102,9 @@ class Tag:
         typical = sorted(seen.tolist())[len(seen) // 2]
         return next((each for then, each in reversed(self._announced) if then <= typical), None)
 
-    def review(self, next_round: int) -> None:
+    def review(self, next_round: int, may_search: bool) -> None:
         estimator, used, self._absorbed = self.estimator, self._absorbed, None
-        estimator.review()
+        estimator.review(may_search)
         if used is not None:
             self._beacon_rounds.append(next_round)
             if not estimator.reason:

@@ -126,7 +126,7 @@ class RobustEstimator(Estimator):
         self.reason = DRIFTED if track.vague or not state.rolling else ""
         return True
 
-    def review(self) -> None:
+    def review(self, may_search: bool = True) -> None:
         self.fresh = self._news.current(self.stamp)
         if len(self.fresh):
             self.reason = self._reason()
@@ -137,6 +137,8 @@ class RobustEstimator(Estimator):
             self.reason = TOO_FEW if self.reason and len(self.fresh) else self.reason
         elif standing and not self._contested(standing):
             self._decisions.calm(self.stamp)
+        elif not may_search:
+            self.reason = SEARCHING if self.reason == TOO_FEW else self.reason
         elif not self.probe and self._decisions.due(self.stamp, standing is not None):
             self._begin_search()
 

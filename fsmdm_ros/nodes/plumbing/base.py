@@ -2,7 +2,7 @@
 
 import dataclasses
 import time
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any
 
 from builtin_interfaces.msg import Time
@@ -19,6 +19,7 @@ from fsmdm_ros.core.parameters import SettingsT
 from fsmdm_ros.core.records import Anchors, Array
 from fsmdm_ros.files.config import from_parameter
 from fsmdm_ros.files.globe import GlobeSettings
+from fsmdm_ros.nodes.plumbing.backlog import backlog
 from fsmdm_ros.nodes.plumbing.settings import AnchorSettings
 
 LOG_PERIOD = 10.0  # s between two warnings on one subject
@@ -70,6 +71,7 @@ class BaseNode(Node):
         **options: Any,
     ) -> None:
         self.values = dict(values or {})
+        self._newest: dict[Any, Callable[[], int]] = {}
         builtin = {"start_type_description_service": False} if light else {}
         builtin |= {key: self.values[key] for key in self.values.keys() & {"use_sim_time"}}
         super().__init__(
@@ -154,9 +156,25 @@ class BaseNode(Node):
         topic: str,
         callback: Callable[[Any], object],
         qos: QoSProfile,
+        newest: Callable[[], int] | None = None,
         **options: Any,
     ) -> Any:
-        return self.create_subscription(kind, topic, self.guarded(callback, topic), qos, **options)
+        """Give `newest` for a topic of ranges: how many of its messages to keep in a flood."""
+        call = self.guarded(callback, topic)
+        subscription = self.create_subscription(kind, topic, call, qos, **options)
+        if newest:
+            self._newest[subscription] = newest
+        return subscription
+
+    @property
+    def subscriptions(self) -> Iterator[Any]:
+        """Those that an executor is to serve."""
+        hidden = self._newest if backlog.flooded else ()
+        return (each for each in super().subscriptions if each not in hidden)
+
+    def skippable(self) -> list[tuple[Any, int]]:
+        """The others, each with the number of its messages to keep."""
+        return [(each, max(newest(), 1)) for each, newest in self._newest.items()]
 
     def every(self, period: float, callback: Callable[[], object]) -> Any:
         """Return a guarded timer on the steady clock: ROS time can pause or step back."""

@@ -6,19 +6,19 @@ sensors and the server publish and subscribe raw. Only other encodings need ROS,
 
 import functools
 import importlib
+import math
 import struct
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
-from fsmdm_ros.core.limits import MAX_ANCHORS
+from fsmdm_ros.core.limits import MAX_ANCHORS, MAX_RANGE
 
 _LITTLE_ENDIAN = b"\x00\x01"  # with two bytes of options, it heads a message; alignment follows it
 _LABELLED = struct.Struct("<4xII")  # dimensions, and the length of the first one's label
 _SIZES = struct.Struct("<IIII")  # its size and stride, data_offset, and the length of data
 _HEAD = _LABELLED.size + _SIZES.size  # all that comes before the values, but for the label
 _LONGEST_HEAD = 1024  # bytes, of those that are cached
-_STAMPED = struct.Struct("<4xiII")  # sec, nanosec, and the length of frame_id
-_READING = struct.Struct("<4xfff")  # after field_of_view: min_range, max_range, range
+_FRAME_LENGTH = slice(12, 16)  # in a message that begins with a header
 
 
 def pack_array(label: str, values: Sequence[float]) -> bytes:
@@ -63,9 +63,30 @@ def unpack_range(message: bytes) -> tuple[float, float, float, float]:
         reading = _deserialize(message, "sensor_msgs", "Range")
         stamp = reading.header.stamp
         return stamp.sec + stamp.nanosec * 1e-9, reading.min_range, reading.max_range, reading.range
-    seconds, nanoseconds, length = _STAMPED.unpack_from(message)
-    low, high, distance = _READING.unpack_from(message, _STAMPED.size + _align(length + 1, 4))
+    seconds, nanoseconds, low, high, distance = _range_reader(message[_FRAME_LENGTH])(message)
     return seconds + nanoseconds * 1e-9, low, high, distance
+
+
+@functools.lru_cache(maxsize=64)
+def _range_reader(frame_length: bytes) -> Callable[[bytes], tuple[Any, ...]]:
+    """It passes over frame_id, radiation_type and field_of_view."""
+    between = _align(int.from_bytes(frame_length, "little") + 1, 4) + 4
+    return struct.Struct(f"<4xiI4x{between}xfff").unpack_from
+
+
+def pack_range(stamp: float, frame: str, distance: float, variance: float = 0.0) -> bytes:
+    """A `Range`."""
+    text, layout, fields = _range_writer(frame)
+    reading = 0.0, 0.0, MAX_RANGE, _single(distance), _single(variance)
+    return layout.pack(_LITTLE_ENDIAN, *_split(stamp), len(text), text, *reading[:fields])
+
+
+@functools.lru_cache(maxsize=2 * MAX_ANCHORS)
+def _range_writer(frame: str) -> tuple[bytes, struct.Struct, int]:
+    from sensor_msgs.msg import Range
+
+    text, fields = frame.encode() + b"\0", 4 + hasattr(Range, "variance")  # Humble has none
+    return text, struct.Struct(f"<4siII{_align(len(text) + 1, 4)}s{fields}f"), fields
 
 
 def pack_pose(
@@ -76,11 +97,21 @@ def pack_pose(
     rotation: Sequence[float] = (0, 0, 0, 1),
 ) -> bytes:
     """A `PoseStamped` or, given 36 values, a `PoseWithCovarianceStamped`."""
-    seconds, microseconds = divmod(round(stamp * 1e6), 1_000_000)
     text = frame.encode() + b"\0"
     layout = f"<4siII{_align(12 + len(text), 8) - 12}s{7 + len(covariance)}d"
-    header = _LITTLE_ENDIAN, seconds, microseconds * 1000, len(text), text
+    header = _LITTLE_ENDIAN, *_split(stamp), len(text), text
     return struct.pack(layout, *header, *position, *rotation, *covariance)
+
+
+def _split(stamp: float) -> tuple[int, int]:
+    """Seconds and nanoseconds, in whole microseconds."""
+    seconds, microseconds = divmod(round(stamp * 1e6), 1_000_000)
+    return seconds, microseconds * 1000
+
+
+def _single(value: float) -> float:
+    """struct refuses what a float32 cannot hold."""
+    return value * math.inf if abs(value) > 3e38 else value
 
 
 def _deserialize(message: bytes, package: str, name: str) -> Any:

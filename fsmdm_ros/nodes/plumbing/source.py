@@ -3,14 +3,13 @@
 import time
 from collections.abc import Callable, Sequence
 
-from builtin_interfaces.msg import Time
 from geometry_msgs.msg import PoseStamped
 from sensor_msgs.msg import Range
 
-from fsmdm_ros.core.ids import range_topic, tag_topic, topic_token
-from fsmdm_ros.core.limits import MAX_RANGE
+from fsmdm_ros.core.ids import anchor_frame, range_topic, tag_topic
 from fsmdm_ros.core.records import Array
-from fsmdm_ros.nodes.plumbing.base import BaseNode, reliable, to_point
+from fsmdm_ros.nodes.plumbing.base import BaseNode, reliable
+from fsmdm_ros.nodes.plumbing.cdr import pack_pose, pack_range
 from fsmdm_ros.nodes.plumbing.settings import FrameSettings
 
 SETTLE = 0.5  # s for the other side of a match to see it too, or for the last poses to arrive
@@ -21,9 +20,7 @@ class RangeOutlet:
     def __init__(self, node: BaseNode, anchor_ids: Sequence[str], tags: Sequence[str]) -> None:
         self._node = node
         self._frame = node.declare_settings(FrameSettings).frame
-        self._messages = [Range(max_range=MAX_RANGE) for _ in anchor_ids]
-        for message, name in zip(self._messages, anchor_ids, strict=True):
-            message.header.frame_id = f"anchor_{topic_token(name)}"
+        self._frames = [anchor_frame(name) for name in anchor_ids]
         self._ranges = [
             [
                 node.create_publisher(Range, range_topic(name, tag), reliable())
@@ -38,7 +35,7 @@ class RangeOutlet:
 
     def when_heard(self, start: Callable[[], object]) -> None:
         """Call `start` once the sensors listen and ROS time runs, so that no range is lost."""
-        missing, since = len(self._messages), time.monotonic()
+        missing, since = len(self._frames), time.monotonic()
 
         def check() -> None:
             nonlocal missing, since
@@ -55,16 +52,11 @@ class RangeOutlet:
 
         timer = self._node.every(0.1, check)
 
-    def send_range(self, stamp: Time, tag: int, anchor: int, reading: float) -> None:
-        message = self._messages[anchor]
-        message.header.stamp, message.range = stamp, reading
-        self._ranges[tag][anchor].publish(message)
+    def send_range(self, stamp: float, tag: int, anchor: int, reading: float) -> None:
+        self._ranges[tag][anchor].publish(pack_range(stamp, self._frames[anchor], reading))
 
-    def send_truth(self, stamp: Time, tag: int, position: Array) -> None:
-        message = PoseStamped()
-        message.header.stamp, message.header.frame_id = stamp, self._frame
-        message.pose.position = to_point(position)
-        self._truths[tag].publish(message)
+    def send_truth(self, stamp: float, tag: int, position: Array) -> None:
+        self._truths[tag].publish(pack_pose(stamp, self._frame, position.tolist()))
 
     def finish(self) -> None:
         """End the run, once the last ranges have had time to become poses."""

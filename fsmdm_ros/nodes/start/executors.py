@@ -5,12 +5,12 @@ from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
 
-from rclpy.exceptions import InvalidHandle
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.service import Service
 
-_MOST_AT_ONCE = 256  # messages from one topic, so that a flood cannot starve the rest
+from fsmdm_ros.nodes.plumbing.backlog import queued
+
 _SERVICE_PERIOD = 0.2  # s
 
 
@@ -60,16 +60,7 @@ def _drain_when_ready(subscription: Any) -> None:
 
     def drain(message: Any) -> None:
         deliver(message)
-        for _ in range(_MOST_AT_ONCE):
-            try:
-                with subscription.handle:
-                    taken = subscription.handle.take_message(
-                        subscription.msg_type, subscription.raw
-                    )
-            except InvalidHandle:  # the callback has unsubscribed
-                return
-            if taken is None:
-                return
-            deliver(taken[0])
+        for each in queued(subscription):
+            deliver(each)
 
     subscription.callback = drain

@@ -65,9 +65,10 @@ class RayRecorder:
         # While a tag is sought there is a proposal for each candidate; the first is shown.
         if (answer := message.answers.get(self._tag)) and not self._reports[name]:
             self._newest[name] = answer.proposals[0]
-        for row in np.reshape(message.reports, (-1, REPORT_COLUMNS)):
-            if row[0] != self._tag:
+        for start in range(0, len(message.reports), REPORT_COLUMNS):
+            if message.reports[start] != self._tag:
                 continue
+            row = np.array(message.reports[start : start + REPORT_COLUMNS])
             self._ranges[name].beat(now)
             if row[2] == NO_ESTIMATE:
                 self._reports[name].clear()

@@ -12,7 +12,7 @@ from std_msgs.msg import Float64MultiArray
 from fsmdm_ros.core.cadence import Pulse
 from fsmdm_ros.core.ids import tag_topic
 from fsmdm_ros.core.limits import MAX_ANCHORS
-from fsmdm_ros.core.protocol.messages import GlobalMessage, key
+from fsmdm_ros.core.protocol.messages import REPORT_COLUMNS, GlobalMessage, key
 from fsmdm_ros.core.records import Anchors, Array
 from fsmdm_ros.nodes.plumbing import wire
 from fsmdm_ros.nodes.plumbing.base import BaseNode, best_effort, position_covariance, to_seconds
@@ -113,5 +113,5 @@ class Watcher:
             return
         self.anchors[message.sender] = np.array(message.anchor)
         self.cold_start.on_local(message)
-        for recorder in self._rays.values():
-            recorder.on_local(message, time.monotonic())
+        for number in self._tags.keys() & {*message.reports[::REPORT_COLUMNS], *message.answers}:
+            self._rays[self._tags[int(number)]].on_local(message, time.monotonic())

@@ -117,7 +117,7 @@ def test_a_sensor_counts_what_it_drops_by_reason():
         (9.9, 5.0, ()),
         (-1.0, 5.0, ()),
     ]:
-        assert sensor.on_range("", stamp, distance, 0.1, limits) is None
+        assert sensor.on_range("", stamp, distance, 0.1, *limits) is None
     assert list(sensor.dropped.values()) == [1, 1, 2, 1, 1, 1, 1]
 
 

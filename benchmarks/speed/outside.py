@@ -1,0 +1,127 @@
+"""A site as its user has it: `fsmdm run` in one process, radios and listeners in another."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import psutil
+import rclpy
+from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import PoseStamped
+from rclpy.serialization import deserialize_message
+from rclpy.signals import SignalHandlerOptions
+from sensor_msgs.msg import Range
+
+from benchmarks.speed.rig import environment
+from fsmdm_ros.core.ids import range_topic, tag_topic
+from fsmdm_ros.core.records import Anchors, Array, Track
+from fsmdm_ros.files.anchors import write_anchors
+from fsmdm_ros.nodes.plumbing.base import BaseNode, reliable, to_seconds
+from fsmdm_ros.nodes.plumbing.cdr import pack_range
+from fsmdm_ros.nodes.start.executors import make_executor
+
+_DOMAIN = 1
+_PATIENCE = 600.0  # s for the sensors to be discovered
+
+
+class Playback(NamedTuple):
+    began: float  # the stamp of the first epoch
+    seconds: float
+    cpu: float  # s, of the site's process
+    tracks: list[Track]  # by tag, with times from `began`
+    ages: Array  # of the poses as they arrived
+    memory: Array  # of that process, in MB, about once a second
+    warnings: set[str]  # in /diagnostics
+
+
+class Outside(BaseNode):
+    """`pairs` marks the `(tags, anchors)` that will have a range."""
+
+    def __init__(
+        self, site: psutil.Popen, anchors: Anchors, tags: Sequence[str], pairs: Array
+    ) -> None:
+        super().__init__("outside", namespace="fsmdm", light=True)
+        self._site, self._warnings = site, set[str]()
+        self._poses: list[list[tuple[bytes, float]]] = [[] for _ in tags]
+        self._outlets = {
+            (tag, row): self.create_publisher(
+                Range, range_topic(anchors.ids[row], tags[tag]), reliable()
+            )
+            for tag, row in np.argwhere(pairs).tolist()
+        }
+        for tag, poses in zip(tags, self._poses, strict=True):
+            topic, keep = tag_topic(tag, "pose"), partial(self._keep, poses)
+            self.create_subscription(PoseStamped, topic, keep, reliable(1000), raw=True)
+        self.subscribe(DiagnosticArray, "/diagnostics", self._on_diagnostics, reliable())
+        self._spinner = make_executor([self])
+        patience = time.time() + _PATIENCE
+        while not all(outlet.get_subscription_count() for outlet in self._outlets.values()):
+            if time.time() > patience or site.poll() is not None:
+                raise RuntimeError("the sensors were not discovered")
+            self._spin_until(time.time() + 1)
+        self._spin_until(time.time() + 3)
+
+    def play(self, epochs: Iterable[Array], rate: float) -> Playback:
+        """Send each `(tags, anchors)` ranges, NaN for none, stamped with the time of sending."""
+        for poses in self._poses:
+            poses.clear()
+        self._warnings.clear()
+        began, cpu, memory = time.time(), self._cpu(), []
+        for tick, ranges in enumerate(epochs):
+            self._spin_until(began + tick / rate)
+            stamp, heard = time.time(), ~np.isnan(ranges)
+            for (tag, row), value in zip(np.argwhere(heard).tolist(), ranges[heard], strict=True):
+                self._outlets[tag, row].publish(pack_range(stamp, "", value))
+            if stamp - began >= len(memory):
+                memory.append(self._site.memory_info().rss / 1e6)
+        seconds, cpu = time.time() - began, self._cpu() - cpu
+        self._spin_until(time.time() + 0.5)
+        tables = [np.reshape([_row(*pose) for pose in poses], (-1, 5)) for poses in self._poses]
+        tracks = [Track(each[:, 0] - began, each[:, 1:4]) for each in tables]
+        ages = np.concatenate([each[:, 4] - each[:, 0] for each in tables])
+        return Playback(began, seconds, cpu, tracks, ages, np.array(memory), set(self._warnings))
+
+    def _keep(self, poses: list[tuple[bytes, float]], packed: bytes) -> None:
+        poses.append((packed, time.time()))
+
+    def _on_diagnostics(self, report: DiagnosticArray) -> None:
+        self._warnings.update(each.message for each in report.status if each.level != each.OK)
+
+    def _cpu(self) -> float:
+        return sum(self._site.cpu_times()[:2])
+
+    def _spin_until(self, end: float) -> None:
+        for _ in self._poses:  # even when late, or the poses would seem older than they are
+            self._spinner.spin_once(timeout_sec=1e-5)
+        while (left := end - time.time()) > 0:
+            self._spinner.spin_once(timeout_sec=left)
+
+
+@contextmanager
+def running_site(anchors: Anchors, tags: Sequence[str], pairs: Array) -> Iterator[Outside]:
+    os.environ.update(environment(_DOMAIN))
+    with tempfile.TemporaryDirectory() as folder:
+        write_anchors(path := Path(folder, "anchors.csv"), anchors)
+        command = [sys.executable, "-m", "fsmdm_ros", "run", "--anchors", path, "--no-rviz"]
+        command += ["--tags", ",".join(tags)] * any(tags)
+        with psutil.Popen(command, stdout=subprocess.DEVNULL) as site:
+            rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
+            try:
+                yield Outside(site, anchors, tags, pairs)
+            finally:
+                site.terminate()
+                rclpy.try_shutdown()
+
+
+def _row(packed: bytes, arrival: float) -> tuple[float, ...]:
+    pose = deserialize_message(packed, PoseStamped)
+    at = pose.pose.position
+    return to_seconds(pose.header.stamp), at.x, at.y, at.z, arrival

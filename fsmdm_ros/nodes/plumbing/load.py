@@ -1,0 +1,44 @@
+"""Tells the log and /diagnostics when this process cannot keep up."""
+
+import time
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+
+from fsmdm_ros.nodes.plumbing.backlog import backlog
+from fsmdm_ros.nodes.plumbing.base import BaseNode, reliable, to_stamp
+
+SKIPPING = "ranges are being skipped, as this host cannot keep up: lower their rate, or free a core"
+_PERIOD = 1.0  # s, as REP-107 asks
+
+
+class LoadDiagnostics:
+    """It speaks under the name of `node`, and only once there has been something to say."""
+
+    def __init__(self, node: BaseNode) -> None:
+        self._node = node
+        self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", reliable())
+        self._reported, self._skipped, self._behind = time.monotonic(), backlog.skipped, False
+        self._spoken = False
+
+    def report(self) -> None:
+        """Call often. It is no timer, since those wait behind the backlog."""
+        if (elapsed := time.monotonic() - self._reported) < _PERIOD:
+            return
+        skipped, self._skipped = backlog.skipped - self._skipped, backlog.skipped
+        # One stall is no overload.
+        overloaded, self._behind = self._behind and skipped > 0, skipped > 0
+        self._reported += elapsed
+        if overloaded:
+            self._node.warn("load", SKIPPING)
+            self._spoken = True
+        if self._spoken:
+            status = DiagnosticStatus(
+                level=DiagnosticStatus.WARN if overloaded else DiagnosticStatus.OK,
+                name=f"{self._node.get_fully_qualified_name().lstrip('/')}: load",
+                hardware_id="load",
+                message=SKIPPING if overloaded else "ok",
+                values=[KeyValue(key="skipped a second", value=f"{skipped / elapsed:.0f}")],
+            )
+            report = DiagnosticArray(status=[status])
+            report.header.stamp = to_stamp(self._node.now())
+            self._publisher.publish(report)
