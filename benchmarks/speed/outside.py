@@ -1,4 +1,4 @@
-"""A site as its user has it: `fsmdm run` in one process, radios and listeners in another."""
+"""A site as its user has it: the real commands, with the radios and a listener in this process."""
 
 import os
 import subprocess
@@ -6,7 +6,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -35,10 +35,10 @@ _PATIENCE = 600.0  # s for the sensors to be discovered
 class Playback(NamedTuple):
     began: float  # the stamp of the first epoch
     seconds: float
-    cpu: float  # s, of the site's process
+    cpu: float  # s, of the site's processes
     tracks: list[Track]  # by tag, with times from `began`
     ages: Array  # of the poses as they arrived
-    memory: Array  # of that process, in MB, about once a second
+    memory: Array  # of those, in MB, about once a second
     warnings: set[str]  # in /diagnostics
 
 
@@ -46,7 +46,7 @@ class Outside(BaseNode):
     """`pairs` marks the `(tags, anchors)` that will have a range."""
 
     def __init__(
-        self, site: psutil.Popen, anchors: Anchors, tags: Sequence[str], pairs: Array
+        self, site: list[psutil.Process], anchors: Anchors, tags: Sequence[str], pairs: Array
     ) -> None:
         super().__init__("outside", namespace="fsmdm", light=True)
         self._site, self._warnings = site, set[str]()
@@ -64,7 +64,9 @@ class Outside(BaseNode):
         self._spinner = make_executor([self])
         patience = time.time() + _PATIENCE
         while not all(outlet.get_subscription_count() for outlet in self._outlets.values()):
-            if time.time() > patience or site.poll() is not None:
+            if time.time() > patience or any(
+                each.status() == psutil.STATUS_ZOMBIE for each in site
+            ):
                 raise RuntimeError("the sensors were not discovered")
             self._spin_until(time.time() + 1)
         self._spin_until(time.time() + 3)
@@ -81,7 +83,7 @@ class Outside(BaseNode):
             for (tag, row), value in zip(np.argwhere(heard).tolist(), ranges[heard], strict=True):
                 self._outlets[tag, row].publish(pack_range(stamp, "", value))
             if stamp - began >= len(memory):
-                memory.append(self._site.memory_info().rss / 1e6)
+                memory.append(sum(each.memory_info().rss for each in self._site) / 1e6)
         seconds, cpu = time.time() - began, self._cpu() - cpu
         self._spin_until(time.time() + 0.5)
         tables = [np.reshape([_row(*pose) for pose in poses], (-1, 5)) for poses in self._poses]
@@ -96,7 +98,7 @@ class Outside(BaseNode):
         self._warnings.update(each.message for each in report.status if each.level != each.OK)
 
     def _cpu(self) -> float:
-        return sum(self._site.cpu_times()[:2])
+        return sum(sum(each.cpu_times()[:2]) for each in self._site)
 
     def _spin_until(self, end: float) -> None:
         for _ in self._poses:  # even when late, or the poses would seem older than they are
@@ -106,19 +108,22 @@ class Outside(BaseNode):
 
 
 @contextmanager
-def running_site(anchors: Anchors, tags: Sequence[str], pairs: Array) -> Iterator[Outside]:
+def running_site(
+    anchors: Anchors, tags: Sequence[str], pairs: Array, commands: Sequence[str] = ("run",)
+) -> Iterator[Outside]:
     os.environ.update(environment(_DOMAIN))
-    with tempfile.TemporaryDirectory() as folder:
-        write_anchors(path := Path(folder, "anchors.csv"), anchors)
-        command = [sys.executable, "-m", "fsmdm_ros", "run", "--anchors", path, "--no-rviz"]
-        command += ["--tags", ",".join(tags)] * any(tags)
-        with psutil.Popen(command, stdout=subprocess.DEVNULL) as site:
-            rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
-            try:
-                yield Outside(site, anchors, tags, pairs)
-            finally:
-                site.terminate()
-                rclpy.try_shutdown()
+    with ExitStack() as cleanup:
+        path = Path(cleanup.enter_context(tempfile.TemporaryDirectory()), "anchors.csv")
+        write_anchors(path, anchors)
+        flags, site = ["--anchors", path, *["--tags", ",".join(tags)] * any(tags)], []
+        for command in commands:
+            words = [sys.executable, "-m", "fsmdm_ros", command, *flags]
+            process = subprocess.Popen(words, stdout=subprocess.DEVNULL)
+            cleanup.callback(cleanup.enter_context(process).terminate)
+            site.append(psutil.Process(process.pid))
+        rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
+        cleanup.callback(rclpy.try_shutdown)
+        yield Outside(site, anchors, tags, pairs)
 
 
 def _row(packed: bytes, arrival: float) -> tuple[float, ...]:

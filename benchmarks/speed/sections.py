@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import itertools
 import subprocess
 import sys
 import tempfile
@@ -15,13 +16,18 @@ import numpy as np
 import psutil
 
 from benchmarks.speed.echo import GLOBAL, LOCAL
+from benchmarks.speed.fleet import TAGS, Hall
+from benchmarks.speed.outside import running_site
 from benchmarks.speed.rig import Rig, Setup, environment, rigs
 from fsmdm_ros.cli.main import main as fsmdm
+from fsmdm_ros.core.records import SINGLE_TAG
 from fsmdm_ros.files.anchors import write_anchors
-from fsmdm_ros.sim.stream import Simulation, to_recording
+from fsmdm_ros.nodes.plumbing.load import SKIPPING
+from fsmdm_ros.sim.stream import SceneSettings, Simulation, to_recording
 
 PRODUCT = Setup("product")
 _TURNS = 5
+_FOUND = 30  # s that a fleet is given for its cold start
 _WARM_UP = 20  # fixes after each pause, which the server takes for an outage
 
 
@@ -88,6 +94,42 @@ def scale() -> Rows:
             yield Row(f"Consensus messages a fix, {name}", f"{messages:.1f}")
 
 
+def fleet() -> Rows:
+    """Beside what the estimator makes of each tag's ranges alone, offline."""
+    hall, tags = Hall(seconds=90), [f"t{number}" for number in range(TAGS)]
+    alone = hall.score([hall.alone(tag) for tag in range(TAGS)], _FOUND)
+    pairs = np.isfinite(hall.ranges).any(axis=0)
+    with running_site(hall.anchors, tags, pairs, ("server", "sensor")) as site:
+        run = site.play(hall.ranges, hall.rate)
+    share, rmse = hall.score(run.tracks, _FOUND)
+    slowest = max(min(track.times, default=np.inf) for track in run.tracks)
+    yield Row(f"Fixes of 50 tags, from {_FOUND} s on", f"{share:.1%}", f"{alone[0]:.1%}")
+    yield Row("Their horizontal RMSE", f"{rmse:.3f} m", f"{alone[1]:.3f} m")
+    yield Row("Fixes from the cold start on", f"{hall.score(run.tracks, 0)[0]:.1%}")
+    yield Row("The last tag is found after", f"{slowest:.0f} s")
+    yield Row("CPU and memory", f"{run.cpu / run.seconds:.2f} cores, {run.memory[-1]:.0f} MB")
+
+
+def strain() -> Rows:
+    """The rate that would fill one core is scaled up from the CPU time at 40 Hz."""
+    simulation = Simulation(SceneSettings(tag_speed=0))  # so that the ranges hold at any rate
+    epochs = itertools.cycle([epoch.ranges for epoch in simulation.run(200)])
+    with running_site(simulation.anchors, [SINGLE_TAG], np.ones((1, 21), bool)) as site:
+        site.play(itertools.islice(epochs, 120), 40)
+        calm = site.play(itertools.islice(epochs, 200), 40)
+        bearable = 200 / calm.cpu
+        count = round(5 * bearable * 30)
+        run = site.play(itertools.islice(epochs, count), 5 * bearable)
+    median, p99, worst = 1e3 * np.percentile(run.ages, [50, 99, 100])
+    yield Row("Ranges", f"{count / run.seconds:.0f} Hz, where {bearable:.0f} Hz fill a core")
+    yield Row("Poses", f"{len(run.ages) / run.seconds:.0f} a second")
+    yield Row("Their age", f"{median:.0f} ms (p99 {p99:.0f}, worst {worst:.0f})")
+    yield Row("Memory after 2 s and at the end", f"{run.memory[2]:.1f} and {run.memory[-1]:.1f} MB")
+    yield Row(
+        "`/diagnostics` says that ranges are skipped", "yes" if SKIPPING in run.warnings else "no"
+    )
+
+
 def memory() -> Rows:
     with rigs([replace(PRODUCT, system="echo")]) as (echo,):
         echo.ask("paced", 50, 10)
@@ -118,7 +160,8 @@ def locate() -> Rows:
 
 
 SECTIONS: dict[str, Callable[[], Rows]] = {
-    each.__name__: each for each in (shared, isolated, basic, fsmdm_profile, scale, memory, locate)
+    each.__name__: each
+    for each in (shared, isolated, basic, fsmdm_profile, scale, fleet, strain, memory, locate)
 }
 
 

@@ -65,7 +65,7 @@ class Radios(BaseNode):
         self.poses += 1
 
 
-def make_sensor(setup: Setup, row: int) -> BaseNode:
+def make_sensor(setup: Setup, row: int, group: Any = None) -> BaseNode:
     name, options = str(row + 1), {"namespace": _NAMESPACE, "light": not setup.isolated}
     node = sensor_name(name, hidden=not setup.isolated and setup.anchors > VISIBLE_SENSORS)
     if setup.system == "ping-pong":
@@ -77,7 +77,16 @@ def make_sensor(setup: Setup, row: int) -> BaseNode:
 
     x, y, z = draw_anchors(SceneSettings(anchor_count=setup.anchors)).positions[row].tolist()
     values = {"anchor_id": name, "x": x, "y": y, "z": z, "tags": list(filter(None, setup.tag_ids))}
-    return SensorNode(node, values, **options)
+    return SensorNode(node, values, group=group if node.startswith("_") else None, **options)
+
+
+def make_group(setup: Setup, host: BaseNode) -> Any:
+    """As in the localizer, for the hidden sensors of a large site."""
+    if setup.system != "product":
+        return None
+    from fsmdm_ros.nodes.plumbing.group import SensorGroup
+
+    return SensorGroup(host)
 
 
 def make_server_side(setup: Setup) -> list[Any]:
@@ -99,7 +108,8 @@ class Bench:
     def __init__(self, setup: Setup) -> None:
         self._tags, nodes = setup.tags, make_server_side(setup)
         if not setup.isolated:
-            nodes += [make_sensor(setup, row) for row in range(setup.anchors)]
+            group = make_group(setup, nodes[-1])
+            nodes += [make_sensor(setup, row, group) for row in range(setup.anchors)]
         self._source, self._executor = nodes[0], make_executor(nodes, setup.executor)
 
     def connect(self) -> None:

@@ -14,17 +14,21 @@ _PERIODS = 3.0  # that a range lasts, so that losing two in a row is no silence
 
 def lifetime(period: float) -> float:
     """How long a range stays current, where its anchor gives one every `period` seconds."""
-    return SLACK + _PERIODS * (period if period < LONGEST_PERIOD else LONGEST_PERIOD)
+    return SLACK + _PERIODS * min(period, LONGEST_PERIOD)
 
 
 class Pulse:
     """When one source last spoke, and until when that stays current."""
 
     def __init__(self) -> None:
-        self.last = self.expiry = -math.inf
+        self._last, self._gap = -math.inf, math.inf
+
+    @property
+    def expiry(self) -> float:
+        return self._last + lifetime(self._gap)
 
     def beat(self, now: float) -> None:
-        self.last, self.expiry = now, now + lifetime(now - self.last)
+        self._last, self._gap = now, now - self._last
 
 
 class Cadence:

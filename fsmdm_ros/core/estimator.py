@@ -47,6 +47,7 @@ class Estimator(ABC):
         self._anchors, self._settings = anchors, settings
         self._searches = 0
         self.locks = 0  # counts the tracks that it has started
+        self.hurried = False  # whether its host is short of time
         self.reset()
 
     def reset(self, hint: "Array | None" = None) -> None:

@@ -1,12 +1,13 @@
 """What a layout of anchors allows: its size, whether it fixes a position, and its mirror plane."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from fsmdm_ros.core.errors import InputError
 from fsmdm_ros.core.records import Array
-from fsmdm_ros.core.vectors import norm, polar
+from fsmdm_ros.core.vectors import median, norm, polar
 
 _COLLINEAR = 1e-3  # spread across the line, over spread along it
 _FLAT = 0.15  # spread across the plane, over the narrower spread within it
@@ -43,50 +44,50 @@ class Layout:
     @classmethod
     def of(cls, anchors: Array, height: float | None) -> "Layout":
         # Medians first, so that one absurd position does not set the scale of the site.
-        distances = norm(anchors - np.median(anchors, axis=0))
-        anchors = anchors[distances <= 100 * np.median(distances) + 1.0]
-        centre = anchors.mean(axis=0)
+        distances = norm(anchors - median(anchors))
+        anchors = anchors[distances <= 100 * median(distances) + 1.0]
+        centre = anchors.sum(axis=0) / len(anchors)
         offsets = (anchors - centre) * free_axes(height)
         scatter = offsets.T @ offsets / len(anchors)
         scatter[2, 2] -= height is not None  # so that a known height is always the last axis
         variances, vectors = np.linalg.eigh(scatter)
-        axes = vectors.T[::-1] * np.where(vectors[2, 0] < 0, -1.0, 1.0)
+        axes = vectors.T[::-1] * (-1.0 if vectors[2, 0] < 0 else 1.0)
         spreads = np.sqrt(np.maximum(variances[::-1], 0.0))
         if height is not None:
             centre[2] = height
         return cls(centre, max(float(norm(spreads)), 1e-3), axes, spreads, height)
 
-    @property
+    @cached_property
     def collinear(self) -> bool:
         return bool(self.spreads[1] <= _COLLINEAR * self.spreads[0] + 1e-6)
 
-    @property
+    @cached_property
     def flat(self) -> bool:
         """Whether the anchors are so near one floor or ceiling that a mirror image competes."""
         thin = self.spreads[2] <= _FLAT * self.spreads[1]
         return bool(self.height is None and thin and self.axes[2, 2] >= _STEEPEST_FLOOR)
 
-    @property
+    @cached_property
     def thickness(self) -> float:
         """The spread along `normal`."""
         return float(self.spreads[2 if self.height is None else 1])
 
-    @property
+    @cached_property
     def thin(self) -> bool:
         """Whether a mirror image competes: in a floor, in a wall or, with a height, in a row."""
         return self.thickness <= _THIN * self.radius
 
-    @property
+    @cached_property
     def level(self) -> bool:
         """Whether the mirror image is above or below the tag."""
         return bool(self.thin and abs(self.normal[2]) >= _STEEPEST_FLOOR)
 
-    @property
+    @cached_property
     def walled(self) -> bool:
         """Whether the mirror image is across a wall or a row, which no `side` can settle."""
         return self.thin and not self.level
 
-    @property
+    @cached_property
     def normal(self) -> Array:
         """The direction in which a mirror image lies."""
         return self.axes[2 if self.height is None else 1]

@@ -73,7 +73,7 @@ class Array {
  private:
   static constexpr int kAxes = 4;
   // The buffer protocol's codes that will do, at the right size. The first is also a dtype.
-  static constexpr const char* kCodes = std::is_floating_point_v<Item>        ? "d"
+  static constexpr const char* kCodes = std::is_floating_point_v<Item>           ? "d"
                                         : std::is_same_v<const Item, const bool> ? "?"
                                                                                  : "ql";
   struct Axis {
@@ -99,8 +99,7 @@ class Array {
     const bool fits = buffer.itemsize == sizeof(Item) && std::strchr(kCodes, buffer.format[0]) &&
                       buffer.ndim <= kAxes && (std::is_const_v<Item> || !buffer.readonly);
     data_ = buffer.buf, ndim_ = buffer.ndim;
-    for (int i = 0; fits && i < ndim_; ++i)
-      axis_[i] = {int(buffer.shape[i]), buffer.strides[i]};
+    for (int i = 0; fits && i < ndim_; ++i) axis_[i] = {int(buffer.shape[i]), buffer.strides[i]};
     PyBuffer_Release(&buffer);
     return fits;
   }

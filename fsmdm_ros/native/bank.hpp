@@ -2,6 +2,7 @@
 #pragma once
 
 #include "array.hpp"
+#include "solvers.hpp"
 
 // One linear measurement. Its innovation is relative to the bank's mean.
 struct Term {
@@ -30,6 +31,7 @@ struct Bank {
   const Floats odds{self["odds"]}, offsets{self["_offsets"]}, covariances{self["_covariances"]};
   const Floats sensitivity{self["sensitivity"]};
   Vector mean = Values(self["mean"]).vector();
+  int links = double(self["links"]);
   const int modes = odds.size(), size = mean.size();
 
   void predict(Values switching, Values transitions, Values moves, Values noises) {
@@ -52,7 +54,8 @@ struct Bank {
       }
       const Matrix forward = transitions.matrix(m);
       offsets.put_vector(forward * offset + moves.vector(m), m);
-      covariances.put_matrix(forward * (moment - outer(offset)) * forward.T() + noises.matrix(m), m);
+      covariances.put_matrix(forward * (moment - outer(offset)) * forward.T() + noises.matrix(m),
+                             m);
       average.add(odds(m), forward);
     }
     combine();
@@ -66,10 +69,9 @@ struct Bank {
     Vector fits(modes);  // twice each mode's log likelihood, but for a constant
     for (int m = 0; m < modes; ++m) {
       const Vector offset = offsets.vector(m), own = gradient - information * offset;
-      const Matrix prior = covariances.matrix(m);
-      const auto [posterior, volume] = solve(Matrix::identity(size) + prior * information, prior);
+      const auto [posterior, shrinkage] = informed(covariances.matrix(m), information);
       const Vector step = posterior * own;
-      fits[m] = dot(step, own) + dot(offset, gradient + own) - volume;
+      fits[m] = dot(step, own) + dot(offset, gradient + own) - shrinkage;
       offsets.put_vector(offset + step, m);
       covariances.put_matrix((posterior + posterior.T()) / 2, m);
     }
@@ -77,9 +79,8 @@ struct Bank {
     const Matrix within = combine();
 
     carry_sensitivity(Matrix::identity(size) - within * information);
-    py::Number links(self, "_links");
     for (const Term& term : terms) {
-      if (term.link >= links) links = term.link + 1;
+      if (term.link >= links) self.set("links", links = term.link + 1);
       const Vector gain = term.weight * (within * term.jacobian.resized(size));
       for (int i = 0; i < size; ++i) sensitivity(i, term.link) += gain[i];
     }
@@ -120,7 +121,6 @@ struct Bank {
   }
 
   void carry_sensitivity(const Matrix& map) {
-    const int links = double(self["_links"]);
     Vector column(size);
     for (int link = 0; link < links; ++link) {
       for (int i = 0; i < size; ++i) column[i] = sensitivity(i, link);

@@ -5,6 +5,7 @@
 #pragma once
 
 #include "noise.hpp"
+#include "solvers.hpp"
 
 struct Calibration {
   static constexpr int kOffset = 3, kScale = 4, kOwn = 5;
@@ -39,19 +40,17 @@ struct Calibration {
       Vector unknowns(size);
       for (int i = 0; i < parameters; ++i) unknowns[kOffset + i] = means(h, i);
       const Noise noise{kinds, column(shares, h), scale, span};
-      Matrix posterior;
-      evidence(h) = fit(rows, noise, variances(h, 2), information, slopes, unknowns, posterior);
+      Matrix total;
+      evidence(h) = fit(rows, noise, variances(h, 2), information, slopes, unknowns, total);
 
-      // With the shift marginalised out.
-      const Matrix covariance = posterior.from(kOffset, kOffset);
-      const Matrix after = inverse(covariance);
+      const Matrix after = marginal(total, kOffset);
       const Vector mean = unknowns.from(kOffset);
       const Matrix news = after - information.from(kOffset, kOffset);
       past_information.put_matrix(kept * past_information.matrix(h) + novelty * news, h);
       const Vector pull = after * mean - slopes.from(kOffset);
       past_slopes.put_vector(kept * past_slopes.vector(h) + novelty * pull, h);
       means.put_vector(mean, h);
-      covariances.put_matrix(covariance, h);
+      covariances.put_matrix(Ldl(after).inverse(), h);
     }
     return py::tuple(covariances, evidence);
   }
@@ -90,14 +89,15 @@ struct Calibration {
     return {information, slopes};
   }
 
-  // Moves the unknowns, sets their covariance, and returns the log evidence.
+  // Moves the unknowns, sets the `total` information on them, and returns the log evidence.
   static double fit(const std::vector<Row>& rows, const Noise& noise, double own_variance,
                     const Matrix& information, const Vector& slopes, Vector& unknowns,
-                    Matrix& posterior) {
-    const auto [prior, prior_volume] = solve(information, Matrix::identity(information.rows()));
+                    Matrix& total) {
+    const Ldl prior_factors(information);
+    const Matrix prior = prior_factors.inverse();
     for (int step = 1;; ++step) {
       const Vector pulls = slopes - information * unknowns;
-      Matrix total = information;
+      total = information;
       Vector gradient = pulls;
       double log_likelihood = 0;
       for (const Row& row : rows) {
@@ -113,17 +113,15 @@ struct Calibration {
           const double slope = row.weight * row.slopes[i];
           gradient[row.unknowns[i]] += explanation.force * slope;
           for (int j = 0; j <= kOwn; ++j)
-            total(row.unknowns[i], row.unknowns[j]) += explanation.stiffness * slope * row.slopes[j];
+            total(row.unknowns[i], row.unknowns[j]) +=
+                explanation.stiffness * slope * row.slopes[j];
         }
       }
-      if (step < kSteps) {
-        unknowns = unknowns + solve(total, gradient).x;
-        continue;
-      }
-      const auto [covariance, volume] = solve(total, Matrix::identity(total.rows()));
-      unknowns = unknowns + covariance * gradient;
-      posterior = covariance;
-      return log_likelihood + (prior_volume - volume - dot(pulls, prior * pulls)) / 2;
+      const Ldl factors(total);
+      unknowns = unknowns + factors.solve(gradient);
+      if (step < kSteps) continue;
+      const double shrinkage = factors.log_determinant() - prior_factors.log_determinant();
+      return log_likelihood - (shrinkage + dot(pulls, prior * pulls)) / 2;
     }
   }
 };

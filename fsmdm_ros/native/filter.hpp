@@ -7,6 +7,7 @@
 #include "bank.hpp"
 #include "links.hpp"
 #include "motion.hpp"
+#include "vectors.hpp"
 
 struct Spheres {
   py::Object self;
@@ -95,10 +96,8 @@ struct Filter {
       for (int i = 0; i < 3; ++i)
         sight[i] = motion.mean[i] + lag * motion.mean[3 + i] - spheres.centres(n, i);
       distances(n) = range.distance = norm(sight);
-      for (int i = 0; i < 3; ++i) {
-        slope[i] = sight[i] / (range.distance + 1e-150);
-        slope[3 + i] = lag * slope[i];
-      }
+      const Vector along = direction(sight, range.distance);
+      for (int i = 0; i < 3; ++i) slope[i] = along[i], slope[3 + i] = lag * along[i];
       range.term.link = range.link = spheres.sensors(n);
       range.term.jacobian = slope;
     }
@@ -109,7 +108,8 @@ struct Filter {
   }
 
   void weigh(std::vector<Range>& ranges) {
-    const Matrix prior = Values(motion.self["covariance"]).matrix().resized(kKinematics, kKinematics);
+    const Matrix prior =
+        Values(motion.self["covariance"]).matrix().resized(kKinematics, kKinematics);
     const double scale = links.scale, span{self["_span"]};
     double nearest = INFINITY, loosest = 0;
     for (Range& range : ranges) {
@@ -129,7 +129,7 @@ struct Filter {
     const int passes = ranges.size() == 1 || loosest < 1 ? 0 : loosest < 4 ? 1 : 3;
     for (int pass = 0; pass < passes; ++pass) {
       const auto [information, gradient] = Normal(ranges, kKinematics);
-      const Matrix posterior = solve(Matrix::identity(kKinematics) + prior * information, prior).x;
+      const Matrix posterior = informed(prior, information).covariance;
       const Vector step = posterior * gradient;
       for (Range& range : ranges) {
         if (curved) range.curve(step.resized(kPosition), posterior.resized(kPosition, kPosition));

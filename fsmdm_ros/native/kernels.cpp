@@ -5,10 +5,13 @@
 #include "regimes.hpp"
 #include "repeats.hpp"
 #include "support.hpp"
+#include "vectors.hpp"
 
 extern "C" __attribute__((visibility("default"))) void define_kernels(PyObject* target) {
   py::Scope scope;
   const auto kernels = py::Object::borrowed(target);
+  py::define<lengths>(kernels, "lengths");
+  py::define<polar>(kernels, "polar");
   py::define<&Regimes::fit>(kernels, "fit_regimes");
   py::define<&Calibration::learn>(kernels, "calibrate");
   py::define<&FreeMotion::step>(kernels, "step");

@@ -132,37 +132,3 @@ inline Matrix outer(const Vector& a) {
     for (int j = 0; j < a.size(); ++j) result(i, j) = a[i] * a[j];
   return result;
 }
-
-struct Solution {
-  Matrix x;
-  double log_determinant;  // of the absolute value
-};
-
-// a x = b, by Gauss-Jordan elimination with partial pivoting.
-inline Solution solve(Matrix a, Matrix b) {
-  const int size = a.rows();
-  require(a.cols() == size && b.rows() == size, "the shapes do not fit a linear system");
-  double log_determinant = 0;
-  for (int k = 0; k < size; ++k) {
-    int best = k;
-    for (int i = k + 1; i < size; ++i)
-      if (std::abs(a(i, k)) > std::abs(a(best, k))) best = i;
-    const double pivot = a(best, k);
-    log_determinant += std::log(std::abs(pivot));
-    for (Matrix* side : {&a, &b})
-      for (int j = 0; j < side->cols(); ++j) {
-        std::swap((*side)(k, j), (*side)(best, j));
-        (*side)(k, j) /= pivot;
-      }
-    for (int i = 0; i < size; ++i) {
-      const double factor = a(i, k);
-      if (i == k || factor == 0) continue;
-      for (int j = k; j < size; ++j) a(i, j) -= factor * a(k, j);
-      for (int j = 0; j < b.cols(); ++j) b(i, j) -= factor * b(k, j);
-    }
-  }
-  return {b, log_determinant};
-}
-
-inline Matrix inverse(const Matrix& a) { return solve(a, Matrix::identity(a.rows())).x; }
-inline double log_determinant(const Matrix& a) { return solve(a, Matrix(a.rows(), 0)).log_determinant; }

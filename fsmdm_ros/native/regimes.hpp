@@ -2,6 +2,7 @@
 #pragma once
 
 #include "noise.hpp"
+#include "solvers.hpp"
 
 inline double median(std::vector<double> values) {
   require(!values.empty(), "there is no median of nothing");
@@ -82,7 +83,7 @@ class RegimeFit {
     Vector slope = regime_.firmness * (regime_.means - unknowns);
     for (std::size_t n = 0; n < explanations.size(); ++n)
       slope.add(explanations[n].force, planes_.planes[n].row);
-    unknowns = unknowns + solve(stiffness(), slope).x;
+    unknowns = unknowns + Ldl(stiffness()).solve(slope);
     explain();
   }
 
@@ -90,7 +91,7 @@ class RegimeFit {
   // reward them. The prior's volume on the point is left to the caller.
   double log_evidence() const {
     const Vector strayed = unknowns - regime_.means;
-    double occam = log_determinant(stiffness()) + dot(strayed, regime_.firmness * strayed);
+    double occam = Ldl(stiffness()).log_determinant() + dot(strayed, regime_.firmness * strayed);
     for (int i : {Planes::kOffset, Planes::kScale}) occam -= std::log(regime_.firmness(i, i));
     double total = -occam / 2;
     for (const Explanation& each : explanations) total += std::log(each.likelihood);
@@ -98,9 +99,10 @@ class RegimeFit {
   }
 
   Matrix covariance() const {
-    return inverse(regime_.firmness + planes_.curvature([&](int n) {
+    const auto weight = [&](int n) {
       return std::max(explanations[n].information, kLeastInformation * explanations[n].stiffness);
-    }));
+    };
+    return Ldl(regime_.firmness + planes_.curvature(weight)).inverse();
   }
 
  private:
@@ -154,7 +156,8 @@ struct Regimes {
 
   RegimeFit::Regime regime(int g, const Kinds& kinds, double span) const {
     const int size = Planes::kUnknowns;
-    RegimeFit::Regime result{{kinds, column(shares, g), scales(g), span}, Vector(size), Matrix(size, size)};
+    RegimeFit::Regime result{
+        {kinds, column(shares, g), scales(g), span}, Vector(size), Matrix(size, size)};
     for (int i = 0; i < 2; ++i) {
       result.means[3 + i] = means(g, i);
       result.firmness(3 + i, 3 + i) = 1 / square(deviations(g, i));

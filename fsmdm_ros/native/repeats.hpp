@@ -51,7 +51,7 @@ struct Repeats {
     const Vector mean = Values(motion["mean"]).vector();
     const Vector sight = mean.resized(kPosition) - anchor;
     Vector slope(mean.size());
-    for (int i = 0; i < 3; ++i) slope[3 + i] = sight[i] / (norm(sight) + 1e-150);
+    for (int i = 0; i < 3; ++i) slope[3 + i] = direction(sight, norm(sight))[i];
     const double doubt = dot(slope, Values(motion["covariance"]).matrix() * slope);
     return std::sqrt(std::max(square(dot(slope, mean)) - 4 * doubt, 0.0));
   }

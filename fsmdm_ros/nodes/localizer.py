@@ -6,6 +6,7 @@ from contextlib import closing
 
 from fsmdm_ros.files.config import Entry
 from fsmdm_ros.nodes.plumbing.base import BaseNode
+from fsmdm_ros.nodes.plumbing.group import SensorGroup
 from fsmdm_ros.nodes.plumbing.settings import LocalizerSettings
 from fsmdm_ros.nodes.start.arguments import parameters_of
 from fsmdm_ros.nodes.start.children import Children
@@ -35,7 +36,8 @@ def run_plan(plan: Plan, *, spawn: bool = True) -> None:
             children.start(signals)
         with ros(plan.overrides.rest):
             nodes: list[BaseNode] = [LocalizerNode(plan)]
-            nodes += (_create(spec) for spec in plan.shared if not signals)
+            group = SensorGroup(nodes[0])
+            nodes += (_create(spec, group) for spec in plan.shared if not signals)
             if signals:
                 return
             _report_unused(plan, nodes[0])
@@ -44,10 +46,11 @@ def run_plan(plan: Plan, *, spawn: bool = True) -> None:
             children.wait_for_rviz(signals)
 
 
-def _create(spec: NodeSpec) -> BaseNode:
+def _create(spec: NodeSpec, group: SensorGroup) -> BaseNode:
     module = importlib.import_module(f"fsmdm_ros.nodes.{spec.kind}")
     kind: type[BaseNode] = getattr(module, f"{spec.kind.capitalize()}Node")
-    return kind(spec.name, spec.values, namespace=spec.namespace, **spec.arguments)
+    shared = {"group": group} if spec.kind == "sensor" and spec.name.startswith("_") else {}
+    return kind(spec.name, spec.values, namespace=spec.namespace, **spec.arguments, **shared)
 
 
 def _report_unused(plan: Plan, localizer: BaseNode) -> None:

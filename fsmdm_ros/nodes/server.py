@@ -101,6 +101,7 @@ class ServerNode(BaseNode):
             tag, stamp = message.reports[:2]
             if backlog.skips((message.sender, tag), stamp):
                 return
+        self._server.hurried = now < backlog.strained_until
         self._step(self._server.on_local, message, now)
 
     def _on_alarm(self) -> None:

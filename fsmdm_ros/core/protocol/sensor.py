@@ -21,6 +21,7 @@ from fsmdm_ros.core.protocol.replies import local_estimate, warm_answer
 from fsmdm_ros.core.records import SINGLE_TAG
 
 LINGER = 0.03  # s that one tag's range waits for the other tags', to share a message
+_MISSES = 2.5  # periods without a range, after which a tag is no longer waited for
 _IDLE_AFTER = 3.0  # s that a sensor listens for at the least, before it may fall idle
 _RESEND = 0.1  # s after which an answer that is asked for again is taken to be lost
 _COMPLAINT_PERIOD = 1.0  # s between messages that carry nothing but counts of dropped ranges
@@ -55,6 +56,7 @@ class Sensor:
         self._latest = dict.fromkeys(self._solvers, (-math.inf, 0.0))  # stamp and range, by tag
         self._arrivals = {tag: Pulse() for tag in self._solvers}
         self._pending: dict[int, tuple[float, float]] = {}
+        self._regulars: dict[int, float] = {}  # the stamp until which each tag is waited for
         self._awaited: set[int] = set()
         self._server = Incumbent()
         self._news = _NO_NEWS
@@ -71,7 +73,10 @@ class Sensor:
     ) -> LocalMessage | None:
         number = self._keys[tag]
         calibrated = (distance - self._offset) / self._scale
-        fault = readings.fault(distance, low, high) or self._stamp_fault(number, stamp)
+        gap = stamp - self._latest[number][0]
+        fault = readings.fault(distance, low, high)
+        if not (fault or (gap > 0 and 0 <= stamp < MAX_STAMP)):
+            fault = _stamp_fault(stamp, gap)
         if not fault and calibrated != distance:
             fault = readings.fault(calibrated)
         if fault:
@@ -80,9 +85,13 @@ class Sensor:
 
         overdue = self.flush(now) if number in self._pending else None
         if not self._pending and len(self._keys) > 1:
-            self._awaited = {other for other, each in self._arrivals.items() if each.expiry > now}
+            self._regulars = {
+                other: end for other, end in self._regulars.items() if 0 < end - stamp < 2 * SLACK
+            }
+            self._awaited = set(self._regulars)
             self.deadline = now + LINGER
         self._arrivals[number].beat(now)
+        self._regulars[number] = stamp + (_MISSES * gap if 0 < _MISSES * gap < SLACK else SLACK)
         self._wanted = now
         self._latest[number] = self._pending[number] = stamp, calibrated
         self._awaited.discard(number)
@@ -146,15 +155,6 @@ class Sensor:
                     answers[tag] = Answer(stamps[0], penalties[0], proposals[:, 0])
         return answers
 
-    def _stamp_fault(self, tag: int, stamp: float) -> str | None:
-        if not 0 <= stamp < MAX_STAMP:
-            return readings.BAD_STAMP
-        age = self._latest[tag][0] - stamp
-        if age == 0:
-            return readings.DUPLICATE
-        # Anything older still is a clock that stepped back, which the server sorts out.
-        return readings.LATE if 0 < age < SLACK else None
-
     def _message(
         self, now: float, answers: dict[int, Answer], reporting: bool = False
     ) -> LocalMessage:
@@ -175,3 +175,13 @@ class Sensor:
             answers,
             proposals,
         )
+
+
+def _stamp_fault(stamp: float, gap: float) -> str | None:
+    """`gap` is the time since the tag's last range."""
+    if not 0 <= stamp < MAX_STAMP:
+        return readings.BAD_STAMP
+    if gap == 0:
+        return readings.DUPLICATE
+    # Anything older still is a clock that stepped back, which the server sorts out.
+    return readings.LATE if -SLACK < gap < 0 else None

@@ -17,7 +17,7 @@ from fsmdm_ros.core.records import SINGLE_TAG, Array, Fix
 from fsmdm_ros.core.settings import EstimatorSettings, ProtocolSettings
 
 HEARTBEAT = 0.25  # s; the longest that the server stays silent
-_MOST_SEARCHERS = 40  # answers to a step, past which no further search begins
+_MOST_SEARCHERS = 60  # answers to a step, past which no further search begins
 _MOST_VERDICTS = 20_000  # in one message; they are only for display
 
 UNLISTED_TAG = "reports a tag that the server does not list: give both the same tags"
@@ -57,6 +57,7 @@ class Server:
         self._postponed: set[Tag] = set()  # they had ranges while the roster was forming
         self._spoke = -math.inf
         self.round = 0
+        self.hurried = False  # whether its host is short of time
         self.stepped_back = -math.inf  # when the stamps last did
 
     @property
@@ -100,7 +101,7 @@ class Server:
 
     def coast(self, now: float) -> Output | None:
         """Call after new odometry, which gives fixes while no range comes."""
-        moved = [tag for tag in self.tags.values() if tag.estimator.coast()]
+        moved = [tag for tag in self.tags.values() if tag.coast()]
         return self._speak([self._fixes(moved, now)], now) if moved else None
 
     def reset(self, hint: "Array | None" = None) -> None:
@@ -130,6 +131,7 @@ class Server:
 
         chosen = self._choose_rows(sensors, table, timely, now)
         for tag, rows in chosen.items():
+            tag.estimator.hurried = self.hurried
             tag.take_reports(sensors[rows], seen[rows], table[rows], now)
         periods = [tag.arrivals.period for tag in self.tags.values()]
         self.roster.lifetime = lifetime(max(filter(math.isfinite, periods), default=math.inf))
@@ -220,16 +222,13 @@ class Server:
         self.round, self._spoke = self.round + 1, now
         self._broadcasts.append(now)
         self._forget_broadcasts(now)
-        beacons, verdicts = {}, {}
+        beacons, verdicts, most = {}, {}, _MOST_VERDICTS // len(self.tags)
         for number, tag in self.tags.items():
-            estimator = tag.estimator
-            if beacon := tag.announce(self.round):
-                moving = *beacon.position.tolist(), *beacon.velocity.tolist()
-                beacons[number] = beacon.stamp, *moving, beacon.reach, *(beacon.warm_start or ())
+            beacon, keys = tag.announce(self.round)
+            if beacon:
+                beacons[number] = beacon
             if now - tag.fixed < tag.arrivals.lifetime:
-                fresh = estimator.fresh[: _MOST_VERDICTS // len(self.tags)]
-                keys = self.roster.keys[fresh]
-                verdicts[number] = np.where(estimator.inliers[fresh], keys, -keys).tolist()
+                verdicts[number] = keys[:most]
         broadcast = GlobalMessage(
             self._session, self.round, self._probes.step, beacons, self._probes.probes, verdicts
         )

@@ -54,6 +54,7 @@ class Tag:
         self.arrivals = Cadence(len(roster.positions))  # of its reports, in steady time
         self.used = -math.inf  # when one of them last did its job
         self._absorbed: Array | None = None  # the sensors of the reports that await review
+        self._news: tuple[tuple[float, ...], list[float]] | None = None  # until it changes
 
     @property
     def searchers(self) -> int:
@@ -63,11 +64,11 @@ class Tag:
 
     def reset(self, hint: "Array | None" = None) -> None:
         self.estimator.reset(hint)
-        self.fix, self.fixed, self._retries = None, -math.inf, 0
+        self.fix, self.fixed, self._retries, self._news = None, -math.inf, 0, None
 
     def take_reports(self, sensors: Array, seen: Array, table: Array, now: float) -> None:
         """One row a sensor. `seen` is the round of the beacon that it answers, or 0 for none."""
-        estimator = self.estimator
+        estimator, self._news = self.estimator, None
         self.arrivals.record(sensors, np.array([now] * len(sensors)))
         if self._live and (height := self._live.at(now)) != self._height:
             self._height = height
@@ -91,11 +92,22 @@ class Tag:
         estimator.absorb(Reports(used, table[:, 1], points, reached, proposals, answered))
         self._absorbed = used
 
-    def announce(self, number: int) -> Beacon | None:
-        """The beacon for the broadcast of this round."""
-        if (beacon := self.estimator.beacon) and beacon.warm_start:
-            self._announced.append((number, beacon))
-        return beacon
+    def coast(self) -> bool:
+        self._news = None
+        return self.estimator.coast()
+
+    def announce(self, number: int) -> tuple[tuple[float, ...], list[float]]:
+        """The beacon, if any, and the verdicts for the broadcast of this round."""
+        if self._news is None:  # most rounds of a large site are about other tags
+            estimator, row = self.estimator, tuple[float, ...]()
+            if beacon := estimator.beacon:
+                moving = *beacon.position.tolist(), *beacon.velocity.tolist()
+                row = beacon.stamp, *moving, beacon.reach, *(beacon.warm_start or ())
+                if beacon.warm_start:
+                    self._announced.append((number, beacon))
+            keys = self._roster.keys[estimator.fresh]
+            self._news = row, np.where(estimator.inliers[estimator.fresh], keys, -keys).tolist()
+        return self._news
 
     def _answered(self, seen: Array) -> Beacon | None:
         """On a slow network, that is not the newest beacon."""
@@ -105,6 +117,7 @@ class Tag:
     def review(self, next_round: int, may_search: bool) -> None:
         estimator, used, self._absorbed = self.estimator, self._absorbed, None
         estimator.review(may_search)
+        self._news = None
         if used is not None:
             self._beacon_rounds.append(next_round)
             if not estimator.reason:
@@ -114,7 +127,7 @@ class Tag:
         self, answers: Answers | None, latest: float, next_round: int, now: float
     ) -> None:
         """Advance the search, or leave its probe to be asked again. No stamp may pass `latest`."""
-        estimator = self.estimator
+        estimator, self._news = self.estimator, None
         if answers and estimator.probe:
             # Only a sensor whose reports have passed the check on its clock has a say.
             heard = np.minimum(answers.stamps, estimator.cadence.stamps[answers.sensors])

@@ -111,7 +111,7 @@ class Judge:
         kinds = np.einsum("mg,mgnk->kmn", belief, fit.kinds)
         heeded = kinds[noise.GROSS] < 0.5
         supported = heeded.sum(axis=1) >= self._needed
-        inliers = np.tensordot(noise.TRUSTED, kinds, 1) > 0.5
+        inliers = kinds.transpose(1, 2, 0) @ noise.TRUSTED > 0.5
         serious = np.where(rivals & (inliers.sum(axis=1) >= self._needed), standing, -np.inf)
         second = int(serious.argmax())
         margin = min(standing[best] - serious[second], over_chance) if supported[best] else -np.inf

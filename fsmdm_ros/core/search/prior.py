@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -25,9 +26,15 @@ class PlacePrior:
     settings: EstimatorSettings
     hint: "Array | None" = None  # a place, or its x and y, that wins a tie
 
-    @property
+    @cached_property
     def assumes_a_side(self) -> bool:
         return self.layout.flat and not self.settings.side and len(self.settings.bounds) < 6
+
+    @cached_property
+    def least_log_odds(self) -> float:
+        """No point has less."""
+        side = _STATED if self.settings.side else _ASSUMED * self.assumes_a_side
+        return -side - _STATED * bool(self.settings.bounds) - _HINTED * (self.hint is not None)
 
     def log_odds(self, points: Array) -> Array:
         """For `(M, 3)` points, each at most 0. The edges of a side and of the bounds are soft."""

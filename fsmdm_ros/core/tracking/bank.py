@@ -39,8 +39,7 @@ class MotionBank:
         self._covariances = model.variances[..., None] * np.eye(size)
         self._covariances[:, POSITION, POSITION] = covariance
         self.sensitivity = np.pad(gains, ((0, size - 3), (0, 0)))
-        # Only the first so many links have any. A server has room for far more than it hears.
-        self._links = float(np.flatnonzero(gains.any(axis=0)).max(initial=-1) + 1)
+        self.links = int(np.flatnonzero(gains.any(axis=0)).max(initial=-1)) + 1  # past all with any
         kernels.combine(self)
         self._step = model.step(stamp, stamp, self.mean, self.covariance, False)
 
@@ -66,7 +65,7 @@ class MotionBank:
 
     def unbias(self, changes: Array) -> None:
         """Make the state what it would be had each link's ranges been less by `changes`."""
-        self.mean = self.mean - self.sensitivity @ changes
+        self.mean = self.mean - self.sensitivity[:, : len(changes)] @ changes
 
     def confine(self, direction: Array, variance: float) -> None:
         along = np.append(direction, np.zeros(len(self.mean) - 3))

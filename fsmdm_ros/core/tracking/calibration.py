@@ -72,9 +72,10 @@ class Calibration:
         self._log_odds -= np.minimum(surprises / 2, _SEARCH_ODDS)
 
     def effect(self, gains: Array, distances: Array) -> Array:
-        """The covariance that doubt about the radios adds, given `(3, L)` gains on the links."""
-        rows = np.column_stack([gains.sum(axis=1), gains @ distances, gains[:, self._sensors]])
-        others = gains[:, self._slots < 0]
+        """The covariance that doubt about the radios adds, by `(3, n)` gains on the first links."""
+        slots, rows = self._slots[: len(distances)], np.zeros((3, len(self._covariance)))
+        rows[:, 0], rows[:, 1], others = gains.sum(axis=1), gains @ distances, gains[:, slots < 0]
+        rows[:, 2 + slots[slots >= 0]] = gains[:, slots >= 0]
         # Until it has held from place to place, an offset may be a shift and some blocked paths.
         unproven = (_UNPROVEN * self.offset) ** 2 / (1 + (self._places / _SETTLED) ** 2)
         lasting = self._own_variance * others @ others.T + unproven * gains @ gains.T
@@ -82,7 +83,7 @@ class Calibration:
 
     def learn(self, window: Window, scale: float, span: float, novelty: float) -> None:
         """`scale` and `span` are the noise's. `novelty` is the share of the window that is new."""
-        self._admit(np.unique(window.sensors))
+        self._admit(np.bincount(window.sensors).nonzero()[0])
         self._priors.follow_delay(self._means[DELAYS, 0])
         kept = 1 - novelty / _MEMORY
         covariances, evidence = kernels.calibrate(
@@ -91,7 +92,9 @@ class Calibration:
         evidence[DELAYS] -= against_delays(self._means[DELAYS], scale)
         odds = self._log_odds + evidence
         odds = self._priors.odds * np.exp(odds - odds.max())
-        self._settle(odds / odds.sum(), covariances, float(window.distances.mean()))
+        self._settle(
+            odds / odds.sum(), covariances, float(window.distances.sum()) / len(window.distances)
+        )
 
         self._places += novelty
         odds = kept * self._log_odds + novelty * evidence
@@ -105,7 +108,7 @@ class Calibration:
         )
         applied[0] -= priors.spurious(applied[0] + applied[1] * distance)
         gaps = self._means - applied
-        self._covariance = np.tensordot(odds, covariances, 1) + (gaps.T * odds) @ gaps
+        self._covariance = covariances.T @ odds + (gaps.T * odds) @ gaps
         self._own_variance = odds @ priors.variances[:, 2]
         self.offset, self.scale = applied[:2].tolist()
         self.own_offsets[self._sensors] = applied[2:]
@@ -115,23 +118,20 @@ class Calibration:
         self._windows += 1
         slots = self._slots[heard]
         self._heard[slots[slots >= 0]] = self._windows
-        newcomers = heard[slots < 0]
+        if not len(newcomers := heard[slots < 0]):
+            return
         room = min(MOST_ANCHORS - len(self._sensors), len(newcomers))
         if room:
             self._slots[newcomers[:room]] = len(self._sensors) + np.arange(room)
             self._sensors = np.append(self._sensors, newcomers[:room])
             self._heard = np.append(self._heard, [self._windows] * room)
-            self._information = np.pad(self._information, ((0, 0), (0, room), (0, room)))
-            self._slopes = np.pad(self._slopes, ((0, 0), (0, room)))
-            self._means = np.pad(self._means, ((0, 0), (0, room)))
+            self._information = _widened(self._information, room)
+            self._slopes, self._means = _widened(self._slopes, room), _widened(self._means, room)
         absent = np.flatnonzero(self._heard < self._windows - _ABSENT)
         for slot, sensor in zip(absent.tolist(), newcomers[room:], strict=False):
             self._forget(slot)
-            self._sensors[slot], self._slots[sensor], self._heard[slot] = (
-                sensor,
-                slot,
-                self._windows,
-            )
+            self._sensors[slot], self._slots[sensor] = sensor, slot
+            self._heard[slot] = self._windows
 
     def _forget(self, slot: int) -> None:
         """Marginalise an anchor's offset out of the past."""
@@ -143,3 +143,11 @@ class Calibration:
         self._information[:, index] = self._information[:, :, index] = 0.0
         self._slopes[:, index] = self._means[:, index] = self.own_offsets[sensor] = 0.0
         self._slots[sensor] = -1
+
+
+def _widened(hypotheses: Array, room: int) -> Array:
+    """With zeros for so many more parameters."""
+    count, *sizes = hypotheses.shape
+    wide = np.zeros((count, *(size + room for size in sizes)))
+    wide[tuple(map(slice, hypotheses.shape))] = hypotheses
+    return wide

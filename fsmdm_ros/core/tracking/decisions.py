@@ -7,6 +7,7 @@ import numpy as np
 from fsmdm_ros.core.geometry import anchors_needed
 from fsmdm_ros.core.search.judge import DISPUTED_LEAD, LEAD, Finding
 from fsmdm_ros.core.settings import EstimatorSettings
+from fsmdm_ros.core.vectors import median
 
 _SURE = 8.0  # log odds past which one search is enough, given two anchors to spare
 _WEIGHT = 0.3  # of one search, in the running estimates
@@ -92,7 +93,7 @@ class Decisions:
         last = self._favourite
         if last is None or not finding.is_near(last.stamp, last.position, last.covariance):
             self._margin = 0.0
-        elif np.median(finding.spheres.stamps) <= last.stamp:  # mostly the same ranges again
+        elif median(finding.spheres.stamps) <= last.stamp:  # mostly the same ranges again
             return False
         self._favourite = finding
         self._margin += _WEIGHT * (min(max(finding.margin, 0.0), _SURE) - self._margin)

@@ -111,7 +111,7 @@ class RobustEstimator(Estimator):
             if blind or vagueness > (1 if outage else _ADRIFT):
                 self._lose()
                 return
-        self.inliers[spheres.sensors] = track.absorb(spheres, self._repeats.step)
+        self.inliers[spheres.sensors] = track.absorb(spheres, self._repeats.step, self.hurried)
         self.layout = track.prior.layout
 
     def coast(self) -> bool:

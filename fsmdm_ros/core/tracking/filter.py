@@ -105,23 +105,24 @@ class Filter:
         sensors, directions = rows[:, 0].astype(int), rows[:, 1:4]
         distances, errors, weights = rows[:, 4:].T
         motion, links, calibration = self.motion, self.links, self.calibration
-        counts = np.bincount(sensors, minlength=len(self._anchors))
+        known = slice(motion.links)  # a server has room for far more anchors than it hears
+        counts = np.bincount(sensors, minlength=known.stop)
         heard = np.count_nonzero(counts)
         spare = heard - self._free.sum()
-        away = norm(self.position - self._anchors)
+        away = norm(self.position - self._anchors[known])
         if spare > 0 and self._mechanisms.calibration:
             window = Window(sensors, directions * self._free, distances, errors)
             scale = max(0.8 * links.scale, _LENIENT * self._range_noise)
-            before = calibration.errors(slice(None), away)
+            before = calibration.errors(known, away)
             calibration.learn(window, scale, self._span, self._novelty())
-            motion.unbias(calibration.errors(slice(None), away) - before)
+            motion.unbias(calibration.errors(known, away) - before)
 
         # A fit hides part of the biases from its residuals: heard over spare puts that back.
         lasting = _HIDDEN * links.lasting_variance * heard / max(spare, 1)
         totals = np.bincount(sensors, weights * links.scale**2, len(counts))
         trust = np.where(counts, totals / np.maximum(counts, 1), 1.0)
-        gains = motion.sensitivity[POSITION]
-        self.bias_covariance = (gains * lasting / np.clip(trust, 0.01, 1.0)) @ gains.T
+        gains = motion.sensitivity[POSITION, known]
+        self.bias_covariance = (gains * lasting / trust.clip(0.01, 1.0)) @ gains.T
         # Many spare links whose errors do not last leave little room for offsets that are unseen.
         room = 1 / (1 + (max(spare, 0) / _MANY_SPARE) ** 2 * (1 - links.persistence) ** 4)
         self.bias_covariance += room * calibration.effect(gains, away)

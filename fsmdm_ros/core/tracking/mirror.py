@@ -9,7 +9,7 @@ from fsmdm_ros.core.search.judge import Judge, Spheres
 from fsmdm_ros.core.search.prior import PlacePrior
 from fsmdm_ros.core.search.regimes import Regimes
 from fsmdm_ros.core.tracking.filter import NEW_PLACE, Filter
-from fsmdm_ros.core.tracking.motion import KINEMATICS, VELOCITY
+from fsmdm_ros.core.tracking.motion import KINEMATICS, POSITION, VELOCITY
 
 # Natural logarithms of odds:
 _CERTAIN = 14.0  # the most that the past can prove; the present place, twice that
@@ -38,24 +38,25 @@ class Mirror:
             novelty = min(2 * moved / (NEW_PLACE * state.unit), 1.0)
             self._past += novelty * math.copysign(max(abs(self._here) - _BIASED, 0.0), self._here)
         self._place = state.position
-        if not layout.thin or (
-            layout.walled and state.steered
-        ):  # an image would turn the other way
+        if not layout.thin or (layout.walled and state.steered):  # an image turns the other way
             return
 
         # Where the track could just as well be its own image, the past proves nothing.
-        across = np.kron(np.eye(2), layout.normal)
+        across = np.zeros((2, 6))
+        across[0, POSITION] = across[1, VELOCITY] = layout.normal
         crossing = state.motion.mean[VELOCITY] @ layout.normal
         gap = 2 * np.array([layout.elevation(state.position), crossing])
-        spread = across @ state.motion.covariance[
-            KINEMATICS, KINEMATICS
-        ] @ across.T + 1e-12 * np.eye(2)
+        kinematics = state.motion.covariance[KINEMATICS, KINEMATICS]
+        spread = across @ kinematics @ across.T + 1e-12 * np.eye(2)
         spread[0, 0] += layout.normal @ state.bias_covariance @ layout.normal
         most = min(gap @ np.linalg.solve(spread, gap) / 2, _CERTAIN)
         self._past = min(max(self._past, -most), most)
 
     def odds(self, position: Array, prior: PlacePrior) -> float:
+        """Infinite once the side is decided, wherever the track may be."""
         if self._here is None or not prior.layout.thin:
+            return math.inf
+        if self._past + self._here + prior.least_log_odds >= DECIDED:
             return math.inf
         own, image = prior.log_odds(np.array([position, prior.layout.mirror(position)]))
         return float(self._past + self._here + own - image)
@@ -80,12 +81,12 @@ def _evidence(state: Filter, prior: PlacePrior, spheres: Spheres) -> float | Non
     noise, and radios that need no correction remain a possibility.
     """
     calibration, unit = state.calibration, prior.settings.range_noise
-    own_offsets = np.mean(calibration.own_offsets[spheres.sensors] ** 2)
-    scale = math.sqrt(max(state.links.scale, 0.8 * unit) ** 2 + own_offsets)
+    own_offsets = math.hypot(*calibration.own_offsets[spheres.sensors].tolist()) ** 2
+    scale = math.sqrt(max(state.links.scale, 0.8 * unit) ** 2 + own_offsets / len(spheres.sensors))
     regimes = Regimes(
         np.array([0.6, 0.15, 0.25]),
         np.array([scale, 2 * scale, 0.8 * state.unit]),
-        np.tile(state.links.site[:, None], 3),
+        state.links.site[:, None].repeat(3, axis=1),
         np.outer([1, 1, 0], [calibration.offset, calibration.scale]),
         np.array([[unit, 1e-3]] * 3),
     )

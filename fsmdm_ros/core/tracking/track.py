@@ -17,7 +17,8 @@ from fsmdm_ros.core.tracking.support import Support
 from fsmdm_ros.core.vectors import dot, norm
 
 _SLOW_STEP = 0.49  # s of the ranges' time
-# Among so many anchors little changes, so after its first seconds the slow step can be rarer.
+# After a track's first seconds the slow step can be rarer: among so many anchors, where little
+# changes, and on a host that is short of time, where it would cost fixes.
 _MANY, _RAREST_STEP = 12, 1.99
 # A position is of use while its deviation is within this many range_noise or, outside the anchors,
 # within this angle as seen from them.
@@ -53,8 +54,13 @@ class Track:
     @property
     def vague(self) -> bool:
         """With anchors to spare, the allowance for lasting errors is little reason for silence."""
-        excused = _EXCUSED * (self._spare > 1) * self._state.bias_covariance
-        return self.vagueness(self.place[2] - excused) > 1
+        covariance = self.place[2]
+        if self.vagueness(covariance) <= 1:
+            return False
+        return (
+            self._spare <= 1
+            or self.vagueness(covariance - _EXCUSED * self._state.bias_covariance) > 1
+        )
 
     def vagueness(self, covariance: Array) -> float:
         """Over 1 for a position that is of no use. Its height may be three times as vague."""
@@ -82,7 +88,7 @@ class Track:
         self.predict(stamp)
         self._locate(self._state.covariance)
 
-    def absorb(self, spheres: Spheres, step: float) -> Array:
+    def absorb(self, spheres: Spheres, step: float, hurried: bool) -> Array:
         """Take new ranges, whose resolution is `step`, and return which are inliers."""
         state, news = self._state, self._news
         self._radii[spheres.sensors] = spheres.radii
@@ -91,14 +97,14 @@ class Track:
         if not self.support.holds:
             state.forget_window()
         elif state.motion.stamp >= self._due:
-            self._learn(news.current())
+            self._learn(news.current(), hurried)
         self._locate(state.covariance)
         return inliers
 
-    def _learn(self, sensors: Array) -> None:
+    def _learn(self, sensors: Array, hurried: bool) -> None:
         state, settings = self._state, self.prior.settings
         now, anchors = state.motion.stamp, self._anchors[sensors]
-        settled = (now - self._started) / 4 if len(sensors) >= _MANY else 0.0
+        settled = (now - self._started) / 4 if hurried or len(sensors) >= _MANY else 0.0
         self._due = now + min(max(_SLOW_STEP, settled), _RAREST_STEP)
         enough = len(sensors) >= self._unknowns
         if enough and not np.array_equal(sensors, self._laid_out):

@@ -103,6 +103,18 @@ def pack_pose(
     return struct.pack(layout, *header, *position, *rotation, *covariance)
 
 
+def unpack_pose(message: bytes, kind: str) -> tuple[float, tuple[float, ...]]:
+    """The stamp, and the position, rotation and any covariance end to end. `kind` is its type."""
+    if not message.startswith(_LITTLE_ENDIAN):
+        from rclpy.serialization import serialize_message
+
+        message = serialize_message(_deserialize(message, "geometry_msgs", kind))
+    seconds, nanoseconds, length = struct.unpack_from("<4xiII", message)
+    count = 7 if kind == "PoseStamped" else 43
+    values = struct.unpack_from(f"<{count}d", message, 4 + _align(12 + length, 8))
+    return seconds + nanoseconds * 1e-9, values
+
+
 def _split(stamp: float) -> tuple[int, int]:
     """Seconds and nanoseconds, in whole microseconds."""
     seconds, microseconds = divmod(round(stamp * 1e6), 1_000_000)

@@ -1,5 +1,7 @@
 """The recent estimates and ground truth of a tag, in bounded memory. Imports no ROS."""
 
+import math
+
 import numpy as np
 
 from fsmdm_ros.core.limits import MAX_COORDINATE
@@ -16,7 +18,7 @@ class Trail:
         self.count = 0  # of all that were ever added
 
     def add(self, time: float, x: float, y: float, z: float) -> None:
-        if not all(abs(value) <= 2 * MAX_COORDINATE for value in (x, y, z)):
+        if not math.hypot(x, y, z) <= 4 * MAX_COORDINATE:
             return
         if self._length and time < self._rows[self._length - 1, 0]:  # a bag has looped
             self._length = 0

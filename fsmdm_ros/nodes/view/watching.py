@@ -15,7 +15,8 @@ from fsmdm_ros.core.limits import MAX_ANCHORS
 from fsmdm_ros.core.protocol.messages import REPORT_COLUMNS, GlobalMessage, key
 from fsmdm_ros.core.records import Anchors, Array
 from fsmdm_ros.nodes.plumbing import wire
-from fsmdm_ros.nodes.plumbing.base import BaseNode, best_effort, position_covariance, to_seconds
+from fsmdm_ros.nodes.plumbing.base import BaseNode, best_effort
+from fsmdm_ros.nodes.plumbing.cdr import unpack_pose
 from fsmdm_ros.nodes.plumbing.settings import TagSettings
 from fsmdm_ros.nodes.view.cold_start import ColdStartRecorder
 from fsmdm_ros.nodes.view.history import History
@@ -33,7 +34,7 @@ class Watcher:
         self.histories = {tag: History(capacity // len(tags)) for tag in tags}
         self.anchors = dict(zip(anchors.ids, anchors.positions, strict=True)) if anchors else {}
         self._tags = {key(tag): tag for tag in tags}
-        self._poses: dict[str, PoseWithCovarianceStamped] = {}
+        self._poses: dict[str, tuple[float, ...]] = {}
         self._rays = {tag: RayRecorder(key(tag)) for tag in tags}
         self._fixes = {tag: Pulse() for tag in tags}
         self.cold_start = ColdStartRecorder(key(tags[0]))  # the first tag stands for all
@@ -43,8 +44,10 @@ class Watcher:
         queue = best_effort(_QUEUE)
         for tag in tags:
             poses, truths = tag_topic(tag, "pose_with_covariance"), tag_topic(tag, "ground_truth")
-            node.subscribe(PoseWithCovarianceStamped, poses, partial(self._on_pose, tag), queue)
-            node.subscribe(PoseStamped, truths, partial(self._on_truth, tag), queue)
+            node.subscribe(
+                PoseWithCovarianceStamped, poses, partial(self._on_pose, tag), queue, raw=True
+            )
+            node.subscribe(PoseStamped, truths, partial(self._on_truth, tag), queue, raw=True)
         node.subscribe(
             Float64MultiArray, wire.GLOBAL_TOPIC, self._on_global, best_effort(_QUEUE), raw=True
         )
@@ -61,7 +64,7 @@ class Watcher:
 
     def covariance(self, tag: str) -> "Array | None":
         """Of the tag's position, while it has a fix."""
-        return position_covariance(self._poses[tag]) if self.has_fix(tag) else None
+        return np.reshape(self._poses[tag][7:], (6, 6))[:3, :3] if self.has_fix(tag) else None
 
     def verdicts(self) -> dict[str, dict[str, bool]]:
         """By tag and anchor, whether the current fix agrees with its range; silent ones are out."""
@@ -87,15 +90,14 @@ class Watcher:
             return wire.decode_global(self._broadcast) if self._broadcast else None
         return None
 
-    def _on_pose(self, tag: str, message: PoseWithCovarianceStamped) -> None:
-        self._poses[tag] = message
+    def _on_pose(self, tag: str, packed: bytes) -> None:
+        stamp, self._poses[tag] = unpack_pose(packed, "PoseWithCovarianceStamped")
         self._fixes[tag].beat(time.monotonic())
-        at = message.pose.pose.position
-        self.histories[tag].estimate.add(to_seconds(message.header.stamp), at.x, at.y, at.z)
+        self.histories[tag].estimate.add(stamp, *self._poses[tag][:3])
 
-    def _on_truth(self, tag: str, message: PoseStamped) -> None:
-        at = message.pose.position
-        self.histories[tag].truth.add(to_seconds(message.header.stamp), at.x, at.y, at.z)
+    def _on_truth(self, tag: str, packed: bytes) -> None:
+        stamp, values = unpack_pose(packed, "PoseStamped")
+        self.histories[tag].truth.add(stamp, *values[:3])
 
     def _on_global(self, packed: bytes) -> None:
         self._broadcast = packed  # decoded only when needed
