@@ -7,6 +7,8 @@
   <maintainer email="maintainers@example.org">The fsmdm_ros maintainers</maintainer>
   <license>Apache-2.0</license>
 
+  <buildtool_depend>g++-static</buildtool_depend> <!-- rosdep's key for g++ -->
+
   <exec_depend>builtin_interfaces</exec_depend>
   <exec_depend>diagnostic_msgs</exec_depend>
   <exec_depend>geometry_msgs</exec_depend>

@@ -8,7 +8,8 @@ import pytest
 
 PACKAGE = Path(__file__).resolve().parents[1] / "fsmdm_ros"
 MAY_IMPORT = {
-    "core": {"core"},
+    "native": {"native"},
+    "core": {"native", "core"},
     "sim": {"core", "sim"},
     "site": {"core", "site"},
     "files": {"core", "files", "drivers"},

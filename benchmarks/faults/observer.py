@@ -136,6 +136,8 @@ class Observer(BaseNode):
         self.poses.append((time.time(), to_seconds(pose.header.stamp), [at.x, at.y, at.z]))
 
     def _on_diagnostics(self, report: DiagnosticArray) -> None:
+        if report.status[0].hardware_id == "load":  # any process's, and not the server's report
+            return
         self._reported = to_seconds(report.header.stamp)
         self.statuses = {status.hardware_id: status for status in report.status}
         self.ever_named |= self.named()

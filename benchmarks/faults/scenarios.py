@@ -46,6 +46,11 @@ def loss(site: Deployment) -> Rows:
         for host, who in (("c", "A sensor host"), ("server", "The server")):
             found, used = _restart(site, host)
             yield Row(f"{who} restarts under that loss", _recovery(found, used), used < math.inf)
+    site.settle()
+    with _bad_network(site, 50):
+        lossy = site.observer.watch(30)
+        sound = lossy.rate >= 8 and lossy.rmse <= 2 * clean.rmse
+        yield Row("50% loss each way, with jitter", _quality(lossy), sound)
 
 
 def slow(site: Deployment) -> Rows:
@@ -236,8 +241,8 @@ SCENARIOS: dict[str, Callable[[Deployment], Rows]] = {
 
 
 @contextmanager
-def _bad_network(site: Deployment) -> Iterator[None]:
-    with hosts.lossy(20):
+def _bad_network(site: Deployment, percent: int = 20) -> Iterator[None]:
+    with hosts.lossy(percent):
         site.spawn("chatter", "switch", "-m", "benchmarks.faults.chatter")
         site.observer.wait(1)
         yield

@@ -3,6 +3,7 @@
 import importlib
 import sys
 from contextlib import closing
+from typing import Any
 
 from fsmdm_ros.files.config import Entry
 from fsmdm_ros.nodes.plumbing.base import BaseNode
@@ -49,8 +50,9 @@ def run_plan(plan: Plan, *, spawn: bool = True) -> None:
 def _create(spec: NodeSpec, group: SensorGroup) -> BaseNode:
     module = importlib.import_module(f"fsmdm_ros.nodes.{spec.kind}")
     kind: type[BaseNode] = getattr(module, f"{spec.kind.capitalize()}Node")
-    shared = {"group": group} if spec.kind == "sensor" and spec.name.startswith("_") else {}
-    return kind(spec.name, spec.values, namespace=spec.namespace, **spec.arguments, **shared)
+    hidden = spec.kind == "sensor" and spec.name.startswith("_")
+    arguments: dict[str, Any] = spec.arguments | ({"group": group} if hidden else {})
+    return kind(spec.name, spec.values, namespace=spec.namespace, **arguments)
 
 
 def _report_unused(plan: Plan, localizer: BaseNode) -> None:

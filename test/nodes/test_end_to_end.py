@@ -3,8 +3,12 @@
 Poses are counted against the simulator's stamps, not the wall clock, so load does not matter.
 """
 
+import math
+import time
+
 import numpy as np
 import pytest
+from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseStamped
 from live_graph import FSMDM, Probe, started, to_track
 from rcl_interfaces.srv import SetParameters
@@ -12,10 +16,12 @@ from rclpy.parameter import Parameter
 from sensor_msgs.msg import Range
 
 from fsmdm_ros.cli.main import main
+from fsmdm_ros.core.protocol.health import AWAITING
 from fsmdm_ros.core.scoring import coverage, track_errors
 from fsmdm_ros.files.anchors import read_anchors, write_anchors
 from fsmdm_ros.files.ranges import read_ranges
 from fsmdm_ros.files.tracks import read_track, write_track
+from fsmdm_ros.nodes.plumbing.cdr import pack_range
 from fsmdm_ros.sim.stream import SceneSettings, Simulation, draw_anchors, to_recording
 
 SIM = (*FSMDM, "sim", "--no-rviz")
@@ -137,3 +143,33 @@ def test_a_real_recording_through_the_nodes_agrees_with_locate(shared_data, tmp_
     assert track_errors(track, read_track(folder / "truth.csv")).summary()["rmse"] <= 0.15
     assert coverage(track.times, read_ranges(files[0], read_anchors(files[2]))) >= 0.85
     assert track_errors(track, read_track(tmp_path / "offline.csv")).summary()["rmse"] <= 0.05
+
+
+def test_from_a_cold_start_colluders_that_are_discovered_first_get_no_pose_out(ros, tmp_path):
+    anchors, probe, place = draw_anchors(SceneSettings()), Probe(), np.array([1.0, 2.0, 3.0])
+    write_anchors(path := tmp_path / "anchors.csv", anchors)
+    poses, reports = (
+        probe.listen(PoseStamped, "pose"),
+        probe.listen(DiagnosticArray, "/diagnostics"),
+    )
+    radios = [probe.node.create_publisher(Range, f"anchor_{name}/range", 1) for name in anchors.ids]
+    claims = np.where(np.arange(21)[:, None] < 4, place + np.array([10, 0, 0]), place)
+
+    def measure():
+        stamp = time.time()
+        for radio, anchor, claim in zip(radios, anchors.positions, claims, strict=True):
+            radio.publish(pack_range(stamp, "", math.dist(anchor, claim)))
+
+    def awaiting():
+        return sum(AWAITING in each.message for report in reports for each in report.status)
+
+    probe.node.create_timer(0.1, measure)
+    sensors = *FSMDM, "sensor", "--anchors", path, "--only"
+    with (
+        started(*FSMDM, "server", "--anchors", path) as server,
+        started(*sensors, ",".join(anchors.ids[:4])),
+    ):
+        probe.until(lambda: awaiting() >= 2, server)
+        with started(*sensors, ",".join(anchors.ids[4:])):
+            probe.until(lambda: len(poses) >= 10, server)
+    assert abs(to_track(poses).positions - place).max() < 0.2

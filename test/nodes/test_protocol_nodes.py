@@ -21,6 +21,7 @@ from fsmdm_ros.core.ids import range_topic, tag_topic
 from fsmdm_ros.core.protocol import health
 from fsmdm_ros.nodes.plumbing import wire
 from fsmdm_ros.nodes.plumbing.base import best_effort, reliable, to_seconds, to_stamp
+from fsmdm_ros.nodes.plumbing.group import SensorGroup
 from fsmdm_ros.nodes.sensor import SensorNode
 from fsmdm_ros.nodes.server import ServerNode
 from fsmdm_ros.nodes.start.executors import make_executor
@@ -42,7 +43,14 @@ _namespaces = (f"protocol_{number}" for number in itertools.count())
 
 class Lab:
     def __init__(
-        self, places=None, anchors=ANCHORS, executor="auto", sim_time=False, period=PERIOD, **server
+        self,
+        places=None,
+        anchors=ANCHORS,
+        executor="auto",
+        sim_time=False,
+        period=PERIOD,
+        grouped=False,
+        **server,
     ):
         self.places, self.anchors = places or {"": PLACE}, anchors
         self.excess = [0.0] * len(anchors)  # by which each radio reads long; None is silence
@@ -60,6 +68,7 @@ class Lab:
         }
         self.node.create_timer(period, self._measure)
         self.server = ServerNode("server", self._shared | server, namespace=self.namespace)
+        self._group = SensorGroup(self.server) if grouped else None
         sensors = [self._sensor(row) for row in range(len(anchors))]
         self._nodes = [self.node, self.server, *sensors]
         self._executor = make_executor(self._nodes, executor)
@@ -67,7 +76,8 @@ class Lab:
     def _sensor(self, row):
         values = self._shared | dict(zip("xyz", self.anchors[row], strict=True))
         values |= {"anchor_id": f"A-{row}", "offset": 0.5, "scale": 2}
-        return SensorNode(f"sensor_{row}", values, namespace=self.namespace, light=True)
+        options = {"namespace": self.namespace, "light": True, "group": self._group}
+        return SensorNode(f"sensor_{row}", values, **options)
 
     def _measure(self):
         stamp = to_stamp(self.stamp())
@@ -302,3 +312,12 @@ def test_a_sensor_out_of_range_unsubscribes_and_comes_back(open_lab, executor, c
     lab.excess[0] = 0.0
     lab.until(lambda: lab.status("tag")[1].get("anchors in use") == str(len(ANCHORS)))
     assert listeners() == len(ANCHORS) and "skipped after" not in capfd.readouterr().err
+
+
+def test_a_group_of_sensors_shares_one_subscription_and_none_waits_for_a_silent_tag(open_lab):
+    lab = open_lab(places={"a": PLACE, "b": (6.0, 2.0, 3.0)}, grouped=True)
+    for tag, place in lab.places.items():
+        assert lab.more_poses(5, tag).positions[-1] == pytest.approx(place, abs=0.02)
+    assert lab.node.count_subscribers(f"/{lab.namespace}/{wire.GLOBAL_TOPIC}") == 1
+    lab.places["b"] = (math.nan,) * 3
+    assert lab.more_poses(20, "a").positions[-1] == pytest.approx(PLACE, abs=0.02)

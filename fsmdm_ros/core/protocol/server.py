@@ -17,7 +17,7 @@ from fsmdm_ros.core.records import SINGLE_TAG, Array, Fix
 from fsmdm_ros.core.settings import EstimatorSettings, ProtocolSettings
 
 HEARTBEAT = 0.25  # s; the longest that the server stays silent
-_MOST_SEARCHERS = 60  # answers to a step, past which no further search begins
+_MOST_SEARCHERS, _IN_A_HURRY = 60, 24  # answers to a step, past which no further search begins
 _MOST_VERDICTS = 20_000  # in one message; they are only for display
 
 UNLISTED_TAG = "reports a tag that the server does not list: give both the same tags"
@@ -147,9 +147,10 @@ class Server:
             self._postponed.clear()
         # Searches take turns, or many at once would hold up every fix, and each other.
         busy = sum(tag.searchers for tag in self.tags.values())
+        most = _IN_A_HURRY if self.hurried else _MOST_SEARCHERS
         for tag in sorted(tags, key=lambda tag: tag.estimator.searched):
             busy -= tag.searchers
-            tag.review(self.round + 1, may_search=busy < _MOST_SEARCHERS)
+            tag.review(self.round + 1, may_search=busy < most)
             busy += tag.searchers
         if not self._probes.probes:
             self._ask(now)

@@ -9,13 +9,14 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.service import Service
 
-from fsmdm_ros.nodes.plumbing.backlog import queued
+from fsmdm_ros.nodes.plumbing.backlog import backlog, queued
 
 _SERVICE_PERIOD = 0.2  # s
+_FLOOD_POLL = 0.002  # s; in a flood, ranges do not wake the executor
 
 
 def make_executor(nodes: Iterable[Node], choice: str = "auto") -> Any:
-    """Drive the result by `spin_once`: in the wheels, `EventsExecutor.spin` delivers nothing."""
+    """Drive the result by `spin_some`: in the wheels, `EventsExecutor.spin` delivers nothing."""
     executor: Any = None
     if choice == "auto":
         with suppress(ImportError):  # Humble and early Jazzy have none
@@ -26,6 +27,19 @@ def make_executor(nodes: Iterable[Node], choice: str = "auto") -> Any:
     for node in nodes:
         executor.add_node(node)
     return executor
+
+
+def spin_some(executor: Any, timeout: float) -> None:
+    """Run at least one callback, or wait for `timeout`, and keep the backlog measured.
+
+    The basic executor starts its pass over whenever the timeout changes, which starves the last
+    topics. So keep to one.
+    """
+    task = backlog.probe(executor)
+    if task and not isinstance(executor, _BasicExecutor):
+        executor.spin_until_future_complete(task)  # which is cheaper than one callback at a time
+    else:
+        executor.spin_once(timeout_sec=_FLOOD_POLL if backlog.flooded else timeout)
 
 
 class _BasicExecutor(SingleThreadedExecutor):

@@ -14,16 +14,14 @@ import rclpy
 from rclpy.signals import SignalHandlerOptions
 
 from fsmdm_ros.core.errors import InputError
-from fsmdm_ros.nodes.plumbing.backlog import backlog
 from fsmdm_ros.nodes.plumbing.base import BaseNode
 from fsmdm_ros.nodes.plumbing.load import LoadDiagnostics
-from fsmdm_ros.nodes.start.executors import make_executor
+from fsmdm_ros.nodes.start.executors import make_executor, spin_some
 from fsmdm_ros.nodes.start.overrides import PARENT_VARIABLE, Overrides
 
 _USAGE = """usage: {} --ros-args [-p NAME:=VALUE] [--params-file FILE] [-r FROM:=TO]
 Parameters are named as the flags in `fsmdm run --help`; docs/reference.md lists them all."""
 _POLL = 0.1  # s between two checks of the reasons to stop
-_FLOOD_POLL = 0.002  # s; in a flood, ranges do not wake the executor
 _FIRST_PARENT = os.getppid()  # under a launch prefix, such as gdb, that is not the starter
 
 
@@ -106,10 +104,7 @@ def spin(
         while not (signals or _orphaned() or any(node.finished for node in nodes)) and keep_going():
             until = time.monotonic() + _POLL
             while not signals and time.monotonic() < until:
-                if task := backlog.probe(executor):  # which is cheaper than one callback at a time
-                    executor.spin_until_future_complete(task)
-                else:
-                    executor.spin_once(timeout_sec=_FLOOD_POLL if backlog.flooded else _POLL)
+                spin_some(executor, _POLL)
             load.report()
 
 

@@ -137,10 +137,9 @@ class Site:
     def server(self):
         return self.servers[0]
 
-    def start_server(self):
-        server = Server(
-            *self._settings, session=next(self._tokens), tags=self._tags, aids=self._aids
-        )
+    def start_server(self, expected=()):
+        about = {"tags": self._tags, "expected": expected, "aids": self._aids}
+        server = Server(*self._settings, session=next(self._tokens), **about)
         self.servers.append(server)
         self._watches[server] = _Watch(self._settings[1].deadline, self.now)
         self._at(self.now, self._tick, server)

@@ -13,6 +13,7 @@ from simulated_network import EPOCH, Link, Site
 from benchmarks.faults.lies import LIES, Liar
 from fsmdm_ros.core.geometry import TOO_FEW
 from fsmdm_ros.core.protocol import health
+from fsmdm_ros.core.protocol.roster import LONGEST_WAIT
 from fsmdm_ros.core.settings import ProtocolSettings
 from fsmdm_ros.nodes.plumbing import wire
 from fsmdm_ros.sim.radio import RadioSettings
@@ -44,6 +45,14 @@ def test_loss_and_jitter_cost_few_poses_and_little_accuracy(seed):
     assert clean.rate == pytest.approx(10) and lossy.rate >= 9
     assert lossy.rmse <= 1.5 * clean.rmse
     assert not site.named()
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_with_half_of_the_packets_lost_most_poses_come_at_twice_the_error_at_most(seed):
+    clean, site = tracking(seed).run(12), Site(seed, loss=0.5, jitter=0.03)
+    site.run(8)
+    lossy = site.run(12)
+    assert lossy.rate >= 8 and lossy.rmse <= 2 * clean.rmse
 
 
 @pytest.mark.parametrize(
@@ -177,14 +186,31 @@ def test_four_liars_do_little_harm_and_are_named(lie):
     assert health.network_health(site.server, site.now).level == health.OK
 
 
-def test_liars_that_are_discovered_first_do_not_get_a_pose_out():
+@pytest.mark.parametrize(("given", "head_start"), [(False, 0.55), (True, LONGEST_WAIT - 1)])
+def test_liars_that_are_discovered_first_do_not_get_a_pose_out(given, head_start):
     site = Site(started=False)
-    site.start_server()
+    site.start_server([host.name for host in site.hosts] * given)
     for host in site.hosts[-4:]:
         host.liar = Liar("a common false position", host.name, host.position)
-    assert not site.run(0.55).poses
+    assert not site.run(head_start).poses
+    assert (health.AWAITING in site.tag_health().message) == given
     site.start_sensors(site.hosts[:-4])
     assert site.run(2).worst < 0.5
+
+
+@pytest.mark.parametrize(("running", "wait"), [(14, 0.7), (13, LONGEST_WAIT)])
+def test_a_server_waits_for_two_thirds_of_its_anchors_but_not_for_ever(running, wait):
+    site = Site(started=False)
+    site.start_server([host.name for host in site.hosts])
+    site.start_sensors(site.hosts[:running])
+    assert wait < site.run(wait + 1).poses[0].time < wait + 0.5
+
+
+def test_strangers_do_not_count_towards_the_anchors_that_a_server_waits_for():
+    site = Site(started=False)
+    site.start_server([f"other {host.name}" for host in site.hosts])
+    site.start_sensors(site.hosts)
+    assert not site.run(3).poses
 
 
 def test_an_anchor_that_moved_and_a_broken_radio_are_told_apart():
@@ -217,7 +243,7 @@ def test_of_two_servers_that_split_the_sensors_only_one_publishes():
     site.run(0.17)
     second = site.start_server()
     site.start_sensors(site.hosts[8:])  # they hear the newcomer first
-    site.run(0.5)
+    site.run(1)
     window = site.run(2)
     assert {pose.server for pose in window.poses} == {second} and window.rate >= 9
     assert health.network_health(first, site.now).message == health.TWO_SERVERS

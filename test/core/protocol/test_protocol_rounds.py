@@ -63,6 +63,16 @@ def test_a_fix_takes_one_message_a_sensor_and_one_broadcast_however_many_tags():
     assert traffic(tuple("abcdefghij")) == traffic(("a",)) == (20, 20)
 
 
+@pytest.mark.parametrize(("hurried", "most"), [(False, 5), (True, 2)])
+def test_searches_take_turns_and_every_tag_gets_one(hurried, most):
+    site, at_once = Site(tags=list("abcdefgh"), anchors=12), set()
+    site.server.hurried = hurried
+    tags = site.server.tags.values()
+    site.tap = lambda _: at_once.add(sum(tag.estimator.probe is not None for tag in tags))
+    assert {pose.tag for pose in site.run(2.5).poses} == set("abcdefgh")
+    assert max(at_once) == most
+
+
 def test_tags_that_come_and_go_do_not_hold_each_other_up():
     site = Site(anchors=15, tags=("a", "b", "c"), radio=RadioSettings(dropout_probability=0.2))
     site.run(2)

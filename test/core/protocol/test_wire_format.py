@@ -19,12 +19,12 @@ from std_msgs.msg import Float64MultiArray, MultiArrayDimension
 
 from fsmdm_ros.core.admm.schedule import Schedule
 from fsmdm_ros.core.exchange import Probe
-from fsmdm_ros.core.limits import MAX_ANCHORS, MAX_MESSAGE_VALUES, MAX_TAGS
+from fsmdm_ros.core.limits import MAX_ANCHORS, MAX_MESSAGE_VALUES, MAX_RANGE, MAX_TAGS
 from fsmdm_ros.core.protocol.messages import Answer, GlobalMessage, LocalMessage, key
 from fsmdm_ros.core.search.waves import CANDIDATES
 from fsmdm_ros.core.settings import EstimatorSettings
 from fsmdm_ros.nodes.plumbing import cdr, wire
-from fsmdm_ros.nodes.plumbing.base import to_point, to_stamp
+from fsmdm_ros.nodes.plumbing.base import to_point, to_seconds, to_stamp
 
 TAG = 3904355908  # key("a")
 LOCAL = LocalMessage(
@@ -171,6 +171,17 @@ def test_poses_are_written_as_rclpy_reads_them(frame, stamp, position):
     full = deserialize_message(packed, PoseWithCovarianceStamped)
     assert (full.header, full.pose.pose) == (plain.header, plain.pose)
     assert full.pose.covariance.tolist() == list(range(36))
+    for message, values in ((plain, ()), (full, range(36))):
+        read = cdr.unpack_pose(serialize_message(message), type(message).__name__)
+        assert read == (to_seconds(plain.header.stamp), (*position, 0, 0, 0, 1, *values))
+
+
+@given(st.just("") | names, stamps, st.floats(-(2.0**120), 2.0**120, width=32))
+def test_ranges_are_written_as_rclpy_reads_them(frame, stamp, distance):
+    message = deserialize_message(cdr.pack_range(stamp, frame, distance), Range)
+    assert (message.header.stamp, message.header.frame_id) == (to_stamp(stamp), frame)
+    assert (message.min_range, message.max_range, message.range) == (0, MAX_RANGE, distance)
+    assert cdr.unpack_range(cdr.pack_range(stamp, frame, -1e300))[3] == -math.inf
 
 
 def test_a_big_endian_host_is_understood():
