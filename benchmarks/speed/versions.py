@@ -1,20 +1,23 @@
 """The CPU time of whole commands, beside that of another commit. The two take turns."""
 
 import argparse
+import compileall
 import re
 import resource
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 import numpy as np
+import psutil
 
 from benchmarks.page import table
 from benchmarks.speed.rig import environment
 
 ROOT = Path(__file__).resolve().parents[2]
-_SIM = ["sim", "--profile", "robust", "--no-rviz", "--duration", "20"]
+_SIM = ["sim", "--profile", "robust", "--no-rviz", "--duration", "30"]
 
 
 def main() -> None:
@@ -37,28 +40,40 @@ def main() -> None:
             "`sim`, 8 anchors at 100 Hz": [*_SIM, "--anchor-count", "8", "--rate", "100"],
             "`sim`, 10 tags at 10 Hz": [*_SIM, "--tags", ",".join("abcdefghij")],
         }
+        for root in (ROOT, other):  # as an installation would have it
+            compileall.compile_dir(root / "fsmdm_ros", quiet=1)
         rows = []
         for label, command in commands.items():
             turns = [[_run(root, command) for root in (ROOT, other)] for _ in range(args.turns)]
-            ours, theirs = np.median(turns, axis=0)
-            cells = (f"{cpu:.1f} s for {fixes:.0f} fixes" for cpu, fixes in (ours, theirs))
-            rows.append((label, *cells, f"{ours[0] / theirs[0]:.2f}"))
+            cpus, fixes, loads = np.median(turns, axis=0).T
+            cells = map("{:.1f} s for {:.0f} fixes".format, cpus, fixes)
+            rows.append((label, *cells, f"{cpus[0] / cpus[1]:.2f}"))
+            if loads.all():
+                cells = map("{:.0%} of a core".format, loads)
+                rows.append((f"{label}, once it runs", *cells, f"{loads[0] / loads[1]:.2f}"))
     print(table(("CPU time of", "This checkout", args.commit, "Ratio"), rows))
 
 
-def _run(root: Path, command: list[str | Path]) -> tuple[float, int]:
-    """The CPU time from start to exit, and the number of fixes."""
-    before = _children_cpu()
-    run = subprocess.run(
-        [sys.executable, "-m", "fsmdm_ros", *command],
+def _run(root: Path, command: list[str | Path]) -> tuple[float, int, float]:
+    """The CPU time from start to exit, the fixes, and the load between any status lines."""
+    before, fixes, marks = _children_cpu(), None, []
+    with psutil.Popen(
+        [sys.executable, "-u", "-m", "fsmdm_ros", *command],
         cwd=root,
         env=environment(1) | {"PYTHONPATH": str(root)},
-        capture_output=True,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
         text=True,
-        check=True,
-    )
-    (fixes,) = re.findall(r"^(\d+) (?:poses|fixes)\b(?!/)", run.stdout + run.stderr, re.MULTILINE)
-    return _children_cpu() - before, int(fixes)
+    ) as run:
+        for line in run.stdout:
+            if re.match(r"[\d.]+ poses/s", line):
+                marks.append((time.monotonic(), sum(run.cpu_times()[:2])))
+            elif total := re.match(r"(\d+) (?:poses|fixes)\b", line):
+                fixes = int(total[1])
+    if run.returncode or not fixes:
+        raise RuntimeError(f"fsmdm {command[0]} gave no fixes in {root}")
+    seconds, cpu = np.subtract(marks[-1], marks[0]) if marks else (1.0, 0.0)
+    return _children_cpu() - before, fixes, cpu / seconds
 
 
 def _children_cpu() -> float:

@@ -77,11 +77,11 @@ def make_sensor(setup: Setup, row: int, group: Any = None) -> BaseNode:
 
     x, y, z = draw_anchors(SceneSettings(anchor_count=setup.anchors)).positions[row].tolist()
     values = {"anchor_id": name, "x": x, "y": y, "z": z, "tags": list(filter(None, setup.tag_ids))}
-    return SensorNode(node, values, group=group if node.startswith("_") else None, **options)
+    return SensorNode(node, values, group=group, **options)
 
 
 def make_group(setup: Setup, host: BaseNode) -> Any:
-    """As in the localizer, for the hidden sensors of a large site."""
+    """As in the localizer."""
     if setup.system != "product":
         return None
     from fsmdm_ros.nodes.plumbing.group import SensorGroup

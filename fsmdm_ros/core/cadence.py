@@ -53,4 +53,4 @@ class Cadence:
 
     def current(self, stamp: float | None = None) -> Array:
         """The sensors whose newest range is within its lifetime, at `stamp` or the newest one."""
-        return (self.stamps > (self.stamp if stamp is None else stamp) - self.lifetime).nonzero()[0]
+        return kernels.heard_since(self, (self.stamp if stamp is None else stamp) - self.lifetime)

@@ -120,7 +120,7 @@ class Estimator(ABC):
     def fix(self) -> Fix:
         """The newest estimate. Its `rounds` are those since the last call."""
         rounds, self._rounds = self._rounds, 0
-        inliers = np.zeros_like(self.inliers)
+        inliers = np.zeros(len(self.inliers), bool)
         inliers[self.fresh] = self.inliers[self.fresh]
         stamp, position, covariance = self._estimate()
         fields = position, covariance, inliers, rounds, not self.reason, self.reason, stamp

@@ -8,6 +8,7 @@ import numpy as np
 from fsmdm_ros.core.errors import InputError
 from fsmdm_ros.core.records import Array
 from fsmdm_ros.core.vectors import median, norm, polar
+from fsmdm_ros.native import kernels
 
 _COLLINEAR = 1e-3  # spread across the line, over spread along it
 _FLAT = 0.15  # spread across the plane, over the narrower spread within it
@@ -99,10 +100,10 @@ class Layout:
         return bool(in_line or spread < 0.3 * min(range_noise, self.radius))
 
     def elevation(self, points: Array) -> Array:
-        return (points - self.centre) @ self.normal
+        return kernels.elevations(self, points.reshape(-1, 3)).reshape(points.shape[:-1])[()]
 
     def mirror(self, points: Array) -> Array:
-        return points - 2 * self.elevation(points)[..., None] * self.normal
+        return kernels.images(self, points.reshape(-1, 3)).reshape(points.shape)
 
 
 def check_layout(positions: Array, height: float | None, sided: bool = False) -> None:

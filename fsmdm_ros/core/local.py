@@ -11,20 +11,13 @@ from fsmdm_ros.core.cadence import SLACK, lifetime
 from fsmdm_ros.core.exchange import Answers, Beacon, Probe, Reports
 from fsmdm_ros.core.limits import MAX_RANGE
 from fsmdm_ros.core.records import Array
-from fsmdm_ros.core.vectors import norm, polar
+from fsmdm_ros.core.vectors import norm
+from fsmdm_ros.native import kernels
 
 
 def follow(beacon: Beacon, anchors: Array, stamps: Array, ranges: Array) -> tuple[Array, Array]:
-    """Return local estimates at the ranges' own stamps, and which of them reached their sphere.
-
-    This is FSMDM's first iteration from a warm start at the prediction, in the closed form that
-    it collapses to: `prox_range_error`, spelled out because the residual is needed too.
-    """
-    predicted = beacon.position + (stamps - beacon.stamp)[:, None] * beacon.velocity
-    distance, direction = polar(predicted - anchors)
-    residual = ranges - distance
-    pull = np.minimum(np.maximum(residual, -beacon.reach), beacon.reach)
-    return predicted + pull[:, None] * direction, pull == residual
+    """Return local estimates at the ranges' own stamps, and which of them reached their sphere."""
+    return kernels.follow(beacon, anchors, stamps, ranges)
 
 
 class LocalSolver:

@@ -19,4 +19,14 @@ struct Cadence {
     }
     return newest;
   }
+
+  // The sensors whose newest stamp is later than this.
+  py::Object since(double stamp) {
+    std::vector<int> found;
+    for (int sensor = 0; sensor < stamps.size(); ++sensor)
+      if (stamps(sensor) > stamp) found.push_back(sensor);
+    const auto sensors = py::Array<long long>::empty(int(found.size()));
+    for (int n = 0; n < sensors.size(); ++n) sensors(n) = found[n];
+    return sensors;
+  }
 };

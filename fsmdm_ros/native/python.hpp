@@ -3,6 +3,7 @@
 
 #include <cstddef>
 #include <exception>
+#include <string_view>
 #include <tuple>
 #include <type_traits>
 #include <unordered_map>
@@ -34,6 +35,8 @@ void Py_DecRef(PyObject*);
 PyObject* Py_BuildValue(const char*, ...);
 PyObject* PyBool_FromLong(long);
 void PyBuffer_Release(Py_buffer*);
+int PyBytes_AsStringAndSize(PyObject*, char**, std::ptrdiff_t*);
+PyObject* PyBytes_FromStringAndSize(const char*, std::ptrdiff_t);
 PyObject* PyCFunction_NewEx(PyMethodDef*, PyObject*, PyObject*);
 PyObject* PyErr_Occurred();
 void PyErr_SetString(PyObject*, const char*);
@@ -47,7 +50,12 @@ int PyObject_CheckBuffer(PyObject*);
 int PyObject_GetBuffer(PyObject*, Py_buffer*, int);
 int PyObject_SetAttr(PyObject*, PyObject*, PyObject*);
 PyObject* PySequence_GetItem(PyObject*, std::ptrdiff_t);
+std::ptrdiff_t PySequence_Size(PyObject*);
+PyObject* PyTuple_New(std::ptrdiff_t);
 PyObject* PyTuple_Pack(std::ptrdiff_t, ...);
+int PyTuple_SetItem(PyObject*, std::ptrdiff_t, PyObject*);
+PyObject* PyUnicode_AsUTF8String(PyObject*);
+PyObject* PyUnicode_DecodeUTF8(const char*, std::ptrdiff_t, const char*);
 PyObject* PyUnicode_InternFromString(const char*);
 }
 
@@ -97,6 +105,10 @@ class Object {
 
   PyObject* pointer() const { return pointer_; }
 
+  int size() const {
+    const std::ptrdiff_t count = PySequence_Size(pointer_);
+    return count < 0 ? throw Raised() : count;
+  }
   Object operator[](int index) const { return Object(PySequence_GetItem(pointer_, index)); }
   Object operator[](const char* attribute) const {
     return Object(PyObject_GetAttr(pointer_, literal(attribute)));
@@ -122,6 +134,24 @@ class Object {
 template <class... Items>
 Object tuple(const Items&... items) {
   return Object(PyTuple_Pack(sizeof...(items), Object(items).pointer()...));
+}
+
+// A tuple of what `next` returns, `count` times.
+template <class Next>
+Object floats(std::size_t count, Next next) {
+  const Object result(PyTuple_New(count));
+  for (std::size_t n = 0; n < count; ++n) {
+    PyObject* const item = PyFloat_FromDouble(next());
+    if (!item || PyTuple_SetItem(result.pointer(), n, item)) throw Raised();
+  }
+  return result;
+}
+
+inline std::string_view bytes(Object object) {
+  char* data;
+  std::ptrdiff_t size;
+  if (PyBytes_AsStringAndSize(object.pointer(), &data, &size)) throw Raised();
+  return std::string_view(data, size);
 }
 
 template <class... Arguments>

@@ -18,3 +18,10 @@ inline py::Object polar(Values rows) {
     directions.put_vector(direction(rows.vector(n), sizes(n)), n);
   return py::tuple(sizes, directions);
 }
+
+// From each centre to its point.
+inline Floats radii(Values points, Values centres) {
+  const Floats result = Floats::empty(points.size());
+  for (int n = 0; n < points.size(); ++n) result(n) = norm(points.vector(n) - centres.vector(n));
+  return result;
+}

@@ -50,8 +50,7 @@ def run_plan(plan: Plan, *, spawn: bool = True) -> None:
 def _create(spec: NodeSpec, group: SensorGroup) -> BaseNode:
     module = importlib.import_module(f"fsmdm_ros.nodes.{spec.kind}")
     kind: type[BaseNode] = getattr(module, f"{spec.kind.capitalize()}Node")
-    hidden = spec.kind == "sensor" and spec.name.startswith("_")
-    arguments: dict[str, Any] = spec.arguments | ({"group": group} if hidden else {})
+    arguments: dict[str, Any] = spec.arguments | ({"group": group} if spec.kind == "sensor" else {})
     return kind(spec.name, spec.values, namespace=spec.namespace, **arguments)
 
 

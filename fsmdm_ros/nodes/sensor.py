@@ -1,5 +1,6 @@
 """The node of one anchor: the only reader of its ranges."""
 
+import math
 import secrets
 import time
 from collections.abc import Mapping
@@ -17,7 +18,7 @@ from fsmdm_ros.nodes.plumbing import wire
 from fsmdm_ros.nodes.plumbing.backlog import backlog
 from fsmdm_ros.nodes.plumbing.base import BaseNode, best_effort
 from fsmdm_ros.nodes.plumbing.cdr import unpack_range
-from fsmdm_ros.nodes.plumbing.group import SensorGroup
+from fsmdm_ros.nodes.plumbing.group import Broadcasts, Deadlines, SensorGroup
 from fsmdm_ros.nodes.plumbing.settings import SensorSettings, TagSettings, sensor_name
 from fsmdm_ros.nodes.start.hosting import run_node
 
@@ -52,8 +53,10 @@ class SensorNode(BaseNode):
         for tag in tags:
             topic, on_range = range_topic(anchor.anchor_id, tag), partial(self._on_range, tag)
             self.subscribe(Range, topic, on_range, best_effort(_RANGE_QUEUE), lambda: 1, raw=True)
-        self._group = group or SensorGroup(self)
-        self._group.update(self._sensor, self._send)
+        # A visible node has a subscription of its own, as whoever looks at the graph expects.
+        self._broadcasts = group.broadcasts if group and name.startswith("_") else Broadcasts(self)
+        self._deadlines = group.deadlines if group else Deadlines(self)
+        self._broadcasts.add(self._sensor, self._send)
 
     def _on_range(self, tag: str, packed: bytes) -> None:
         stamp, low, high, distance = unpack_range(packed)
@@ -63,8 +66,10 @@ class SensorNode(BaseNode):
         idle, deadline = sensor.idle, sensor.deadline
         if message := sensor.on_range(tag, stamp, distance, time.monotonic(), low, high):
             self._send(message)
-        if idle or sensor.deadline != deadline:
-            self._group.update(sensor, self._send)
+        if idle and not sensor.idle:
+            self._broadcasts.add(sensor, self._send)
+        if deadline != sensor.deadline < math.inf:
+            self._deadlines.add(sensor, self._send)
 
     def _send(self, message: LocalMessage) -> None:
         self._publisher.publish(wire.encode_local(message))

@@ -7,6 +7,7 @@ import numpy as np
 from fsmdm_ros.core.limits import MAX_ANCHORS
 from fsmdm_ros.core.parameters import Settings, parameter
 from fsmdm_ros.core.records import Anchors, Array, RangeLog, Track
+from fsmdm_ros.core.vectors import norm
 from fsmdm_ros.sim.radio import Obstacles, RadioSettings, measure
 from fsmdm_ros.sim.trajectory import Route
 from fsmdm_ros.sim.trials import PAPER_ANCHORS, PAPER_SIZE
@@ -68,6 +69,7 @@ class Simulation:
         self._rng = np.random.default_rng([self.scene.seed, 1])
         self._route = Route.among(self.anchors.positions, height)
         self._mounts = np.zeros((tags, 3)) if mounts is None else np.asarray(mounts, dtype=float)
+        self._arms = self._mounts[:, 0] + 1j * self._mounts[:, 1]
         spacing = np.arange(tags) / tags if mounts is None else np.zeros(len(self._mounts))
         self._starts = (self._rng.random() + spacing) * self._route.length
         self._obstacles = Obstacles.draw(self._rng, (len(self._mounts), len(self.anchors.ids)))
@@ -79,12 +81,9 @@ class Simulation:
     def sample(self, time: float) -> Epoch:
         """The truth depends on `time` alone; the errors, on how many samples came before."""
         bodies, yaws = self.bodies(time)
-        cos, sin = np.cos(yaws), np.sin(yaws)
-        ahead, left, up = self._mounts.T
-        positions = bodies + np.column_stack(
-            [cos * ahead - sin * left, sin * ahead + cos * left, up]
-        )
-        distances = np.linalg.norm(positions[:, None] - self.anchors.positions, axis=-1)
+        arms = np.exp(1j * yaws) * self._arms
+        positions = bodies + np.array([arms.real, arms.imag, self._mounts[:, 2]]).T
+        distances = norm(positions[:, None] - self.anchors.positions)
         ranges, inliers = measure(self._rng, distances, self.radio, self._obstacles, self._diagonal)
         ranges = self.anchors.scales * ranges + self.anchors.offsets
         return Epoch(time, positions, bodies, yaws, ranges, inliers)

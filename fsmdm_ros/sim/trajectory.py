@@ -7,6 +7,10 @@ from fsmdm_ros.core.records import Array
 _FILL = np.array([0.7, 0.7, 0.35])  # how much of the anchors' bounding box the route spans
 _FLAT = 0.1  # anchors this much lower than wide are taken to hang from a ceiling
 _HEADROOM = 1.5  # m from such a ceiling down to the route
+# x = (sin t + 2 sin 2t) / 3, y = (cos t - 2 cos 2t) / 3 and z = -sin 3t, as a Fourier series.
+_HARMONICS = 1j * np.arange(1, 4)
+_KNOT = np.array([[-1j, 1, 0], [-2j, -2, 0], [0, 0, 3j]]) / 3
+_NEARBY = np.array([-1e-4, 0, 1e-4])  # in t, for the heading
 
 
 class Route:
@@ -32,10 +36,10 @@ class Route:
     def at(self, travelled: Array) -> tuple[Array, Array]:
         """The positions (..., 3) and headings (...) after `travelled` metres."""
         phases = np.interp(travelled % self.length, self._travelled, self._phases)
-        ahead = self._point(phases + 1e-4) - self._point(phases - 1e-4)
-        return self._point(phases), np.arctan2(ahead[..., 1], ahead[..., 0])
+        behind, here, ahead = self._point(np.add.outer(_NEARBY, phases))
+        step = ahead - behind
+        return here, np.arctan2(step[..., 1], step[..., 0])
 
     def _point(self, phase: Array) -> Array:
-        x = (np.sin(phase) + 2 * np.sin(2 * phase)) / 3
-        y = (np.cos(phase) - 2 * np.cos(2 * phase)) / 3
-        return self._centre + self._reach * np.stack([x, y, -np.sin(3 * phase)], axis=-1)
+        turns = np.exp(phase[..., None] * _HARMONICS)
+        return self._centre + self._reach * (turns @ _KNOT).real

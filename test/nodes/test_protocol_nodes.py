@@ -22,6 +22,7 @@ from fsmdm_ros.core.protocol import health
 from fsmdm_ros.nodes.plumbing import wire
 from fsmdm_ros.nodes.plumbing.base import best_effort, reliable, to_seconds, to_stamp
 from fsmdm_ros.nodes.plumbing.group import SensorGroup
+from fsmdm_ros.nodes.plumbing.settings import sensor_name
 from fsmdm_ros.nodes.sensor import SensorNode
 from fsmdm_ros.nodes.server import ServerNode
 from fsmdm_ros.nodes.start.executors import make_executor
@@ -77,7 +78,7 @@ class Lab:
         values = self._shared | dict(zip("xyz", self.anchors[row], strict=True))
         values |= {"anchor_id": f"A-{row}", "offset": 0.5, "scale": 2}
         options = {"namespace": self.namespace, "light": True, "group": self._group}
-        return SensorNode(f"sensor_{row}", values, **options)
+        return SensorNode(sensor_name(str(row), hidden=bool(self._group)), values, **options)
 
     def _measure(self):
         stamp = to_stamp(self.stamp())

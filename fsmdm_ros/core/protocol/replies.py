@@ -1,6 +1,5 @@
 """What `core.local` computes, for the one range of one sensor, where floats beat NumPy tenfold."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,7 +7,14 @@ import numpy as np
 from fsmdm_ros.core.admm.warm import first_proposal, warm_proposals
 from fsmdm_ros.core.cadence import SLACK
 from fsmdm_ros.core.exchange import Probe
-from fsmdm_ros.core.protocol.messages import NO_ESTIMATE, ON_SPHERE, TOWARDS_SPHERE, Answer
+from fsmdm_ros.core.protocol.messages import (
+    NO_ESTIMATE,
+    ON_SPHERE,
+    TOWARDS_SPHERE,
+    Answer,
+    has_warm_start,
+)
+from fsmdm_ros.native import kernels
 
 Row = Sequence[float]
 _NOTHING = (NO_ESTIMATE, 0.0, 0.0, 0.0), (0.0, 0.0, 0.0, 0.0)
@@ -20,24 +26,19 @@ def local_estimate(
     """A report's kind and point, and the penalty and proposal that a warm start asks for."""
     if beacon is None:
         return _NOTHING
-    then, x, y, z, vx, vy, vz, reach, *warm_start = beacon
-    x, y, z = x + (stamp - then) * vx, y + (stamp - then) * vy, z + (stamp - then) * vz
-    dx, dy, dz = x - anchor[0], y - anchor[1], z - anchor[2]
-    if not (apart := math.hypot(dx, dy, dz)):
+    start, point, apart, residual, reached = kernels.follow_one(beacon, anchor, stamp, distance)
+    if not apart:
         return _NOTHING
-    residual = distance - apart
-    reached = abs(residual) <= reach
-    pull = (residual if reached else math.copysign(reach, residual)) / apart
-    estimate = ON_SPHERE if reached else TOWARDS_SPHERE, x + pull * dx, y + pull * dy, z + pull * dz
-    if not warm_start:
+    estimate = ON_SPHERE if reached else TOWARDS_SPHERE, *point
+    if not has_warm_start(beacon):
         return estimate, _NOTHING[1]
-    step, narrowness, updates = warm_start
+    step, narrowness, updates = beacon[-3:]
     if updates > 1:
-        ranging = np.array([(x, y, z)]), np.array([anchor]), np.array([distance])
+        ranging = np.array([start]), np.array([anchor]), np.array([distance])
         return estimate, warm_proposals(*ranging, step, narrowness, int(updates))[0].tolist()
     penalty, pull = first_proposal(residual, step, narrowness)
-    pull /= apart
-    return estimate, (penalty, x + pull * dx, y + pull * dy, z + pull * dz)
+    (x, y, z), (ax, ay, az), pull = start, anchor, pull / apart
+    return estimate, (penalty, x + pull * (x - ax), y + pull * (y - ay), z + pull * (z - az))
 
 
 def warm_answer(probe: Probe, anchor: Row, stamp: float, distance: float) -> Answer | None:

@@ -11,13 +11,13 @@ from fsmdm_ros.core.limits import MAX_ANCHORS
 from fsmdm_ros.core.protocol.incumbent import Incumbent
 from fsmdm_ros.core.protocol.messages import LocalMessage, key
 from fsmdm_ros.core.records import Array
+from fsmdm_ros.native import kernels
 
 _EVICTABLE = 60.0  # s of silence after which a full roster reuses a slot
 _SETTLED = 0.7  # s with no newcomer; Fast DDS finds some hosts half a second after the others
 _LONGEST_START = 1.3  # s
 _QUORUM = 2 / 3  # of the expected anchors, so that a faulty third cannot be the majority
 LONGEST_WAIT = 10.0  # s for those, from the first sensor on; they may be switched off
-_HABIT = 1 / 30  # weight of one range in a sensor's share of outliers
 
 MISFIT = "sends answers that do not fit the question"
 WANDERS = "changes its anchor's position without restarting"
@@ -91,8 +91,12 @@ class Roster:
             self.blame(self.by_slot[sensor].name, fault, now)
 
     def grade(self, sensors: Array, inliers: Array) -> None:
-        shares = self.outlier_shares[sensors]
-        self.outlier_shares[sensors] = shares + _HABIT * (~inliers - shares)
+        """`inliers` has a flag for every slot."""
+        kernels.grade(self, sensors, inliers)
+
+    def verdicts(self, sensors: Array, inliers: Array) -> tuple[float, ...]:
+        """The keys of these sensors, negative for the outliers."""
+        return kernels.verdicts(self, sensors, inliers)
 
     def _enrol(self, name: str, now: float) -> Member | None:
         member = Member(name, len(self.by_slot))

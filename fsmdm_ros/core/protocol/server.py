@@ -132,7 +132,7 @@ class Server:
         chosen = self._choose_rows(sensors, table, timely, now)
         for tag, rows in chosen.items():
             tag.estimator.hurried = self.hurried
-            tag.take_reports(sensors[rows], seen[rows], table[rows], now)
+            tag.take_reports(sensors[rows], seen[rows], table.take(rows, 0), now)
         periods = [tag.arrivals.period for tag in self.tags.values()]
         self.roster.lifetime = lifetime(max(filter(math.isfinite, periods), default=math.inf))
         return self._review([*chosen], now)

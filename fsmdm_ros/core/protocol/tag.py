@@ -23,6 +23,8 @@ _ANNOUNCED = 100  # beacons that are kept, with their rounds
 _ABSURD = 1e13  # for a position or a variance; NaN counts as past it
 _RESOLUTION = 1.5e-6  # s; stamps are published in whole microseconds
 
+_Row = tuple[float, ...]
+
 
 class Aids(NamedTuple):
     """What is known of a tag besides its ranges."""
@@ -54,7 +56,7 @@ class Tag:
         self.arrivals = Cadence(len(roster.positions))  # of its reports, in steady time
         self.used = -math.inf  # when one of them last did its job
         self._absorbed: Array | None = None  # the sensors of the reports that await review
-        self._news: tuple[tuple[float, ...], list[float]] | None = None  # until it changes
+        self._news: tuple[_Row, _Row] | None = None  # until it changes
 
     @property
     def searchers(self) -> int:
@@ -96,17 +98,16 @@ class Tag:
         self._news = None
         return self.estimator.coast()
 
-    def announce(self, number: int) -> tuple[tuple[float, ...], list[float]]:
+    def announce(self, number: int) -> tuple[_Row, _Row]:
         """The beacon, if any, and the verdicts for the broadcast of this round."""
         if self._news is None:  # most rounds of a large site are about other tags
-            estimator, row = self.estimator, tuple[float, ...]()
+            estimator, row = self.estimator, _Row()
             if beacon := estimator.beacon:
                 moving = *beacon.position.tolist(), *beacon.velocity.tolist()
                 row = beacon.stamp, *moving, beacon.reach, *(beacon.warm_start or ())
                 if beacon.warm_start:
                     self._announced.append((number, beacon))
-            keys = self._roster.keys[estimator.fresh]
-            self._news = row, np.where(estimator.inliers[estimator.fresh], keys, -keys).tolist()
+            self._news = row, self._roster.verdicts(estimator.fresh, estimator.inliers)
         return self._news
 
     def _answered(self, seen: Array) -> Beacon | None:
@@ -121,7 +122,7 @@ class Tag:
         if used is not None:
             self._beacon_rounds.append(next_round)
             if not estimator.reason:
-                self._roster.grade(used, estimator.inliers[used])
+                self._roster.grade(used, estimator.inliers)
 
     def take_answers(
         self, answers: Answers | None, latest: float, next_round: int, now: float
@@ -141,7 +142,7 @@ class Tag:
             estimator.advance(answers)
             # `paper` has no track, and so no reports to grade.
             if not (estimator.probe or estimator.reason or estimator.beacon):
-                self._roster.grade(answers.sensors, estimator.inliers[answers.sensors])
+                self._roster.grade(answers.sensors, estimator.inliers)
         elif self._retries < _RETRIES:
             self._retries += 1
         else:

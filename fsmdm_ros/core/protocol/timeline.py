@@ -11,6 +11,7 @@ import numpy as np
 from fsmdm_ros.core.cadence import SLACK
 from fsmdm_ros.core.limits import MAX_ANCHORS
 from fsmdm_ros.core.records import Array
+from fsmdm_ros.native import kernels
 
 _PACE_WINDOW = 0.3  # s of steady time over which the speed of playback is measured
 
@@ -33,20 +34,9 @@ class Timeline:
 
         A sensor keeps its vote for `lifetime` seconds of steady time.
         """
-        gaps = np.maximum(stamps - self._stamps[sensors], 0.0)
-        self._periods[sensors] = np.minimum(gaps, self._gaps[sensors])
-        self._stamps[sensors], self._arrivals[sensors], self._gaps[sensors] = stamps, now, gaps
-
-        (voters,) = (self._arrivals > now - lifetime).nonzero()
-        last, periods = self._stamps[voters], self._periods[voters]
-        due = last + periods + (now - self._arrivals[voters]) * self._pace
-        for each in (last, due, periods):
-            each.sort()
-        # A stamp can be late but hardly early, so a tie goes to the later half.
-        self.voters, middle = len(voters), len(voters) // 2
-        reached, self.latest = last.item(middle), due.item(middle)
-        self.earliest = min(reached, max(self.reached, reached - SLACK))
-        self.reached, self.period = reached, periods.item(len(voters) // 4)
+        votes = kernels.vote(self, sensors, stamps, now, lifetime, self._pace)
+        self.voters, reached, self.latest, self.period = votes
+        self.earliest, self.reached = min(reached, max(self.reached, reached - SLACK)), reached
 
         then, before = self._paced
         if now - then > _PACE_WINDOW:

@@ -13,6 +13,7 @@ from fsmdm_ros.core.search.prior import PlacePrior
 from fsmdm_ros.core.search.regimes import Fit, Planes, Regimes
 from fsmdm_ros.core.vectors import dot, norm, polar
 from fsmdm_ros.core.verdict import AMBIGUOUS, UNSUPPORTED, Verdict
+from fsmdm_ros.native import kernels
 
 SAME_PLACE = 16.0  # squared Mahalanobis distance
 _SPEED = 0.5  # m/s that a tag is taken to move between ranges of different ages
@@ -35,7 +36,7 @@ class Spheres(NamedTuple):
 
     @classmethod
     def through(cls, estimates: Array, anchors: Array, sensors: Array, stamps: Array) -> "Spheres":
-        return cls(sensors, stamps, anchors, norm(estimates - anchors))
+        return cls(sensors, stamps, anchors, kernels.radii(estimates, anchors))
 
     def select(self, rows: "Array | slice") -> "Spheres":
         return Spheres(*(column[rows] for column in self))

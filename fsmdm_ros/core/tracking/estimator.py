@@ -90,7 +90,8 @@ class RobustEstimator(Estimator):
         assert state
         self._rounds += 1
         self.cadence.record(reports.sensors, reports.stamps)
-        spheres = Spheres.through(reports.estimates, self._anchors[reports.sensors], *reports[:2])
+        anchors = self._anchors.take(reports.sensors, 0)
+        spheres = Spheres.through(reports.estimates, anchors, *reports[:2])
         spheres = self._repeats.news(spheres, state, moving=track is not None)
         if not len(spheres.sensors):
             return

@@ -78,9 +78,7 @@ class Track:
         return bool(dot(gaps @ np.linalg.inv(spread), gaps).max() < SAME_PLACE)
 
     def predict(self, stamp: float) -> None:
-        news = self._news
-        recent = np.count_nonzero(news.stamps > stamp - (news.lifetime - SLACK))
-        self._spare = int(recent) - self._unknowns
+        self._spare = len(self._news.current(stamp + SLACK)) - self._unknowns
         self._state.motion.predict(stamp, fixing=self._spare >= 0)
 
     def coast(self, stamp: float) -> None:

@@ -44,14 +44,18 @@ class FixPublisher:
             yaw, variance = fix.yaw, fix.yaw_variance
         rotation = 0.0, 0.0, math.sin(yaw / 2), math.cos(yaw / 2)
         pose = fix.time, self._frame, fix.position.tolist()
-        self._plain.publish(pack_pose(*pose, rotation=rotation))
-        self._covariance[:3, :3] = covariance = fix.covariance + _LEAST_COVARIANCE
-        self._covariance[5, 5] = variance
-        self._full.publish(pack_pose(*pose, self._covariance.ravel().tolist(), rotation))
+        # Most robots read one of the two, and asking costs a fraction of publishing.
+        if self._plain.get_subscription_count():
+            self._plain.publish(pack_pose(*pose, rotation=rotation))
+        if self._full.get_subscription_count():
+            self._covariance[:3, :3] = fix.covariance + _LEAST_COVARIANCE
+            self._covariance[5, 5] = variance
+            self._full.publish(pack_pose(*pose, self._covariance.ravel().tolist(), rotation))
         if self._transforms:
             stamp = to_stamp(fix.time)
             self._transforms.send(stamp, self._frame, self._child, fix.position, rotation)
         if self._globe:
+            covariance = fix.covariance + _LEAST_COVARIANCE
             self._publish_navsat(fix.time, *self._globe.fix(fix.position, covariance))
 
     def _publish_navsat(self, time: float, place: Array, covariance: Array) -> None:

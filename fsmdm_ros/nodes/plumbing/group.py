@@ -1,4 +1,4 @@
-"""Sensors that share a subscription to the server's broadcasts, and a timer."""
+"""What a sensor waits for besides its ranges. The sensors of one process can share it."""
 
 import math
 import time
@@ -16,36 +16,27 @@ from fsmdm_ros.nodes.plumbing.base import BaseNode, best_effort
 
 Send = Callable[[LocalMessage], None]
 
-_decode_once = lru_cache(maxsize=1)(wire.decode_global)  # for all the groups in a process
+_decode_once = lru_cache(maxsize=1)(wire.decode_global)  # for all the sensors in a process
 
 
-class SensorGroup:
-    """A sensor is a group of its own, unless its process has very many. Merely receiving a round
-    costs about as much as taking part in it, so a group subscribes only while one of them listens.
+class Broadcasts:
+    """One subscription to the server. Merely receiving a round costs about as much as taking part
+    in it, so it exists only while a sensor listens.
     """
 
     def __init__(self, node: BaseNode) -> None:
         self._node = node
         self._listening: dict[Sensor, Send] = {}
-        self._lingering: dict[Sensor, Send] = {}  # they hold a range until their deadline
         self._subscription: Any = None
-        self._alarm: Alarm | None = None
 
-    def update(self, sensor: Sensor, send: Send) -> None:
-        """Call at the start, and whenever a range has woken `sensor` or moved its deadline."""
-        if not sensor.idle:
-            self._listening[sensor] = send
-            if self._subscription is None:
-                # Depth 1: sensors that fall behind skip to the newest round.
-                self._subscription = self._node.subscribe(
-                    Float64MultiArray, wire.GLOBAL_TOPIC, self._on_global, best_effort(1), raw=True
-                )
-        if sensor.deadline < math.inf:
-            self._lingering[sensor] = send
-            self._alarm = self._alarm or Alarm(self._node, self._on_alarm)
-            self._alarm.no_later_than(sensor.deadline)
-        elif self._lingering.pop(sensor, None) and self._alarm and not self._lingering:
-            self._alarm.cancel()
+    def add(self, sensor: Sensor, send: Send) -> None:
+        """It listens until it is idle."""
+        self._listening[sensor] = send
+        if self._subscription is None:
+            # Depth 1: sensors that fall behind skip to the newest round.
+            self._subscription = self._node.subscribe(
+                Float64MultiArray, wire.GLOBAL_TOPIC, self._on_global, best_effort(1), raw=True
+            )
 
     def _on_global(self, packed: bytes) -> None:
         now = time.monotonic()
@@ -63,9 +54,29 @@ class SensorGroup:
             self._node.destroy_subscription(self._subscription)
             self._subscription = None
 
+
+class Deadlines:
+    """One timer, for the sensors that hold a range back until other tags' ranges have come."""
+
+    def __init__(self, node: BaseNode) -> None:
+        self._node = node
+        self._lingering: dict[Sensor, Send] = {}
+        self._alarm: Alarm | None = None
+
+    def add(self, sensor: Sensor, send: Send) -> None:
+        self._lingering[sensor] = send
+        self._alarm = self._alarm or Alarm(self._node, self._on_alarm)
+        self._alarm.no_later_than(sensor.deadline)
+
     def _on_alarm(self) -> None:
-        now = time.monotonic()
-        for sensor, send in list(self._lingering.items()):
+        now, lingering, self._lingering = time.monotonic(), self._lingering, {}
+        for sensor, send in lingering.items():
             if now >= sensor.deadline and (message := sensor.flush(now)):
                 send(message)
-            self.update(sensor, send)
+            if sensor.deadline < math.inf:
+                self.add(sensor, send)
+
+
+class SensorGroup:
+    def __init__(self, host: BaseNode) -> None:
+        self.broadcasts, self.deadlines = Broadcasts(host), Deadlines(host)

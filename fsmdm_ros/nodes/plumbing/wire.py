@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-import struct
 from typing import Any
 
 import numpy as np
@@ -148,7 +147,7 @@ def sender(packed: Any) -> str:
     """The id that a message claims, even a broken one."""
     try:
         name, _ = unpack_array(packed)
-    except (struct.error, RuntimeError):
+    except ValueError:
         return NAMELESS
     return name if _presentable(name) else NAMELESS
 
@@ -193,7 +192,7 @@ def _open(packed: Any, header: int) -> tuple[str, Values]:
         raise WireError(_OVERSIZED)
     try:
         name, values = unpack_array(packed)
-    except (struct.error, RuntimeError):  # rclpy raises the second
+    except ValueError:
         raise WireError(_MISSHAPEN) from None
     if len(values) > MAX_MESSAGE_VALUES:
         raise WireError(_OVERSIZED)
