@@ -20,7 +20,7 @@ from fsmdm_ros.cli.logs import (
 )
 from fsmdm_ros.cli.odometry import add_odometry_arguments, load_odometry
 from fsmdm_ros.cli.options import add_settings, put_first
-from fsmdm_ros.cli.printing import print_summary, progress_bar
+from fsmdm_ros.cli.printing import print_summary
 from fsmdm_ros.core.errors import InputError, naming
 from fsmdm_ros.core.offline.logs import LogResult, track_log
 from fsmdm_ros.core.records import Anchors, RangeLog, Track
@@ -76,16 +76,7 @@ def run(args: argparse.Namespace) -> int:
             str(error),
         )
     else:
-        with progress_bar(None, "tracking", len(log.times)) as bar:
-            result = track_log(
-                anchors,
-                log,
-                settings,
-                smooth=args.smooth,
-                progress=bar.update,
-                odometry=odometry,
-                arm=arm,
-            )
+        result = track_log(anchors, log, settings, smooth=args.smooth, odometry=odometry, arm=arm)
         result, failure = _judged(args.ranges, anchors, log, settings, result)
 
     if args.output and not failure:

@@ -27,10 +27,9 @@ def table_lines(headings: Sequence[str], ids: Sequence[str], values: Array) -> l
     ]
 
 
-def progress_bar(items: Iterable[Any] | None, label: str, total: int | None) -> Any:
-    """A bar that is drawn only on a terminal, and leaves no trace."""
+def progress_bar(items: Iterable[Any], label: str, total: int | None) -> Any:
+    """A bar for a terminal, which leaves no trace."""
     from tqdm import tqdm
 
     columns, rows = shutil.get_terminal_size()  # tqdm draws nothing on a terminal with no size
-    shown = sys.stderr.isatty()
-    return tqdm(items, label, total, False, ncols=columns - 1, nrows=rows, disable=not shown)
+    return tqdm(items, label, total, False, ncols=columns - 1, nrows=rows)

@@ -39,6 +39,7 @@ class Cadence:
         self.stamp = -math.inf  # the newest of all
         self.period, self.lifetime = math.inf, lifetime(math.inf)
         self._gaps = np.full((2, count), np.inf)  # each sensor's last two
+        self._known = 0.0  # past all that have spoken: a server has room for far more
         self._measured = -math.inf
 
     def record(self, sensors: Array, stamps: Array) -> None:

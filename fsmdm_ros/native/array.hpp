@@ -8,10 +8,17 @@
 
 namespace py {
 
-inline Object numpy(const char* name) {
-  static PyObject* const module = PyImport_ImportModule("numpy");
-  return Object::borrowed(module)[name];
-}
+// What the kernels use of NumPy. It is looked up once, as they are defined.
+struct Numpy {
+  static inline PyObject *asarray, *empty, *floats, *flags, *indices;
+
+  static void import() {
+    const Object numpy(PyImport_ImportModule("numpy"));
+    const auto type = [&](const char* name) { return numpy["dtype"](numpy[name]).kept(); };
+    asarray = numpy["asarray"].kept(), empty = numpy["empty"].kept();
+    floats = type("float64"), flags = type("bool_"), indices = type("int64");
+  }
+};
 
 // An array of const items is an input, and is converted from whatever NumPy can convert.
 template <class Item>
@@ -20,14 +27,14 @@ class Array {
   explicit Array(Object object) : object_(object) {
     if (!view()) {
       require(std::is_const_v<Item>, "the array is read-only, or has another type");
-      object_ = numpy("asarray")(object, type());
+      object_ = Object::borrowed(Numpy::asarray)(object, type());
       require(view(), "the array has too many axes");
     }
   }
 
   template <class... Sizes>
   static Array empty(Sizes... sizes) {
-    return Array(numpy("empty")(tuple(sizes...), type()));
+    return Array(Object::borrowed(Numpy::empty)(tuple(sizes...), type()));
   }
 
   operator Object() const { return object_; }
@@ -72,7 +79,7 @@ class Array {
 
  private:
   static constexpr int kAxes = 4;
-  // The buffer protocol's codes that will do, at the right size. The first is also a dtype.
+  // The buffer protocol's codes that will do, at the right size.
   static constexpr const char* kCodes = std::is_floating_point_v<Item>           ? "d"
                                         : std::is_same_v<const Item, const bool> ? "?"
                                                                                  : "ql";
@@ -87,8 +94,9 @@ class Array {
   };
 
   static Object type() {
-    static constexpr char code[] = {kCodes[0], '\0'};
-    return Object::borrowed(literal(code));
+    return Object::borrowed(*kCodes == 'd'   ? Numpy::floats
+                            : *kCodes == '?' ? Numpy::flags
+                                             : Numpy::indices);
   }
 
   // The memory outlives the buffer, since the object is held.

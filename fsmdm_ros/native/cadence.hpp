@@ -6,6 +6,7 @@
 struct Cadence {
   py::Object self;
   const Floats stamps{self["stamps"]};
+  py::Number known{self, "_known"};
 
   // Returns the newest of the stamps.
   double record(Indices sensors, Values news) {
@@ -15,6 +16,7 @@ struct Cadence {
       const auto sensor = sensors(n);
       gaps(1, sensor) = gaps(0, sensor);
       gaps(0, sensor) = news(n) - std::exchange(stamps(sensor), news(n));
+      if (sensor >= known) known = sensor + 1;
       newest = std::max(newest, news(n));
     }
     return newest;
@@ -23,7 +25,8 @@ struct Cadence {
   // The sensors whose newest stamp is later than this.
   py::Object since(double stamp) {
     std::vector<int> found;
-    for (int sensor = 0; sensor < stamps.size(); ++sensor)
+    found.reserve(known);
+    for (int sensor = 0; sensor < known; ++sensor)
       if (stamps(sensor) > stamp) found.push_back(sensor);
     const auto sensors = py::Array<long long>::empty(int(found.size()));
     for (int n = 0; n < sensors.size(); ++n) sensors(n) = found[n];

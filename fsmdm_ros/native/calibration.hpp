@@ -4,6 +4,8 @@
 // own offset of the anchor in each slot.
 #pragma once
 
+#include <unordered_map>
+
 #include "noise.hpp"
 #include "solvers.hpp"
 

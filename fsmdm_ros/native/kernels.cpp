@@ -5,6 +5,7 @@
 #include "filter.hpp"
 #include "geometry.hpp"
 #include "local.hpp"
+#include "place.hpp"
 #include "regimes.hpp"
 #include "repeats.hpp"
 #include "roster.hpp"
@@ -14,6 +15,7 @@
 
 extern "C" __attribute__((visibility("default"))) void define_kernels(PyObject* target) {
   py::Scope scope;
+  py::Numpy::import();
   const auto kernels = py::Object::borrowed(target);
   py::define<lengths>(kernels, "lengths");
   py::define<polar>(kernels, "polar");
@@ -22,6 +24,8 @@ extern "C" __attribute__((visibility("default"))) void define_kernels(PyObject* 
   py::define<follow_one>(kernels, "follow_one");
   py::define<&Layout::elevations>(kernels, "elevations");
   py::define<&Layout::images>(kernels, "images");
+  py::define<&PlacePrior::log_odds>(kernels, "log_odds");
+  py::define<blend>(kernels, "blend");
   py::define<&Regimes::fit>(kernels, "fit_regimes");
   py::define<&Calibration::learn>(kernels, "calibrate");
   py::define<&FreeMotion::step>(kernels, "step");

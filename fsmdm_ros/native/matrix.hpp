@@ -100,9 +100,18 @@ class Matrix {
 
 using Vector = Matrix;
 
-inline Matrix operator+(Matrix a, const Matrix& b) { return a.add(1, b); }
-inline Matrix operator-(Matrix a, const Matrix& b) { return a.add(-1, b); }
-inline Matrix operator*(double k, const Matrix& a) { return Matrix(a.rows(), a.cols()).add(k, a); }
+inline Matrix sum(const Matrix& a, double factor, const Matrix& b) {
+  Matrix result = a;
+  result.add(factor, b);
+  return result;
+}
+inline Matrix operator+(const Matrix& a, const Matrix& b) { return sum(a, 1, b); }
+inline Matrix operator-(const Matrix& a, const Matrix& b) { return sum(a, -1, b); }
+inline Matrix operator*(double k, const Matrix& a) {
+  Matrix result = a;
+  for (int i = 0; i < result.size(); ++i) result[i] *= k;
+  return result;
+}
 inline Matrix operator/(const Matrix& a, double k) { return 1 / k * a; }
 
 inline Matrix operator*(const Matrix& a, const Matrix& b) {

@@ -3,10 +3,10 @@
 
 #include <cstddef>
 #include <exception>
+#include <iterator>
 #include <string_view>
 #include <tuple>
 #include <type_traits>
-#include <unordered_map>
 #include <utility>
 #include <vector>
 
@@ -51,6 +51,7 @@ int PyObject_GetBuffer(PyObject*, Py_buffer*, int);
 int PyObject_SetAttr(PyObject*, PyObject*, PyObject*);
 PyObject* PySequence_GetItem(PyObject*, std::ptrdiff_t);
 std::ptrdiff_t PySequence_Size(PyObject*);
+PyObject* PyTuple_GetItem(PyObject*, std::ptrdiff_t);
 PyObject* PyTuple_New(std::ptrdiff_t);
 PyObject* PyTuple_Pack(std::ptrdiff_t, ...);
 int PyTuple_SetItem(PyObject*, std::ptrdiff_t, PyObject*);
@@ -63,28 +64,30 @@ namespace py {
 
 struct Raised {};  // Python's exception is set already
 
-inline thread_local std::vector<PyObject*> held;
-
-// Keeps every `Object` alive that was made since it began, so that nothing else counts references.
+// Keeps every `Object` alive that is made while it lasts, so that nothing else counts references.
 class Scope {
  public:
+  Scope() { held_.reserve(128); }
   ~Scope() {
-    while (held.size() > before_) {
-      PyObject* last = held.back();
-      held.pop_back();
-      Py_DecRef(last);
-    }
+    current_ = outer_;
+    for (PyObject* object : held_) Py_DecRef(object);
   }
 
+  static void hold(PyObject* object) { current_->held_.push_back(object); }
+
  private:
-  const std::size_t before_ = held.size();
+  static inline thread_local Scope* current_ = nullptr;
+  Scope* const outer_ = std::exchange(current_, this);
+  std::vector<PyObject*> held_;
 };
 
-// `text` has to be a literal.
+// `text` has to be a literal: its address finds its string, in a table with room to spare.
 inline PyObject* literal(const char* text) {
-  static std::unordered_map<const char*, PyObject*> known;
-  PyObject*& string = known[text];
-  return string ? string : string = PyUnicode_InternFromString(text);
+  static std::pair<const char*, PyObject*> known[1024];
+  std::size_t slot = reinterpret_cast<std::size_t>(text) % std::size(known);
+  while (known[slot].first && known[slot].first != text) slot = (slot + 1) % std::size(known);
+  if (!known[slot].first) known[slot] = {text, PyUnicode_InternFromString(text)};
+  return known[slot].second;
 }
 
 class Object {
@@ -92,15 +95,22 @@ class Object {
   // Takes over a new reference.
   explicit Object(PyObject* pointer) : pointer_(pointer) {
     if (!pointer) throw Raised();
-    held.push_back(pointer);
+    Scope::hold(pointer);
   }
   Object(double value) : Object(PyFloat_FromDouble(value)) {}
   Object(bool value) : Object(PyBool_FromLong(value)) {}
   Object(int value) : Object(PyLong_FromLong(value)) {}
 
+  // Of one that outlives the kernel.
   static Object borrowed(PyObject* pointer) {
-    Py_IncRef(pointer);
-    return Object(pointer);
+    Object object;
+    object.pointer_ = pointer ? pointer : throw Raised();
+    return object;
+  }
+  // A new reference, for whoever needs it longer.
+  PyObject* kept() const {
+    Py_IncRef(pointer_);
+    return pointer_;
   }
 
   PyObject* pointer() const { return pointer_; }
@@ -128,6 +138,8 @@ class Object {
   Object operator()(const Arguments&... arguments) const;
 
  private:
+  Object() = default;
+
   PyObject* pointer_;
 };
 
@@ -175,7 +187,8 @@ class Number {
 // Makes each of a function's parameters from its argument. A method's first is its own object.
 template <class... Parameters, class Function, std::size_t... index>
 Object unpack(Function function, Object arguments, std::index_sequence<index...>) {
-  std::tuple<Parameters...> values{Parameters{arguments[int(index)]}...};
+  std::tuple<Parameters...> values{
+      Parameters{Object::borrowed(PyTuple_GetItem(arguments.pointer(), index))}...};
   if constexpr (std::is_void_v<decltype(std::apply(function, values))>) {
     std::apply(function, values);
     return Object(Py_BuildValue(""));
@@ -198,9 +211,7 @@ template <auto kernel>
 PyObject* enter(PyObject*, PyObject* arguments) {
   Scope scope;
   try {
-    PyObject* result = call(kernel, Object::borrowed(arguments)).pointer();
-    Py_IncRef(result);
-    return result;
+    return call(kernel, Object::borrowed(arguments)).kept();
   } catch (const Raised&) {
   } catch (const std::exception& error) {
     const Object builtins(PyImport_ImportModule("builtins"));

@@ -119,7 +119,8 @@ class ServerNode(BaseNode):
             for tag, fix in output.fixes:
                 self._poses[tag].publish(fix)
                 self._diagnostics.record(tag, fix)
-            self._publisher.publish(wire.encode_global(output.broadcast))
+            if output.broadcast:
+                self._publisher.publish(wire.encode_global(output.broadcast))
 
     def _on_hint(self, hint: PoseWithCovarianceStamped) -> None:
         place = np.array([hint.pose.pose.position.x, hint.pose.pose.position.y])

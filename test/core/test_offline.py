@@ -48,11 +48,9 @@ def test_smoothing_helps(height):
 
 def test_a_repeated_row_is_used_once(recording):
     anchors, log, _ = recording
-    seen = []
     twice = rows(log, np.repeat(np.arange(len(log.times)), 2))
-    result = track_log(anchors, twice, DEFAULTS, progress=seen.append)
+    result = track_log(anchors, twice, DEFAULTS)
     assert (result.track.positions == track_log(anchors, log, DEFAULTS).track.positions).all()
-    assert sum(seen) == len(twice.times)
 
 
 def test_calibration_is_applied(recording):

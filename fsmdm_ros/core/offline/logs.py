@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter, deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -12,6 +12,7 @@ from fsmdm_ros.core.estimator import Estimator, HeadedFix
 from fsmdm_ros.core.odometry import Odometry
 from fsmdm_ros.core.offline.arrays import usable
 from fsmdm_ros.core.offline.federation import Federation
+from fsmdm_ros.core.progress import steps
 from fsmdm_ros.core.records import Anchors, Array, Fix, OdometryLog, RangeLog, Track
 from fsmdm_ros.core.settings import EVERY_MECHANISM, EstimatorSettings, Mechanisms, ProtocolSettings
 from fsmdm_ros.core.tracking.estimator import RobustEstimator
@@ -37,7 +38,6 @@ def track_log(
     settings: EstimatorSettings,
     *,
     smooth: bool = False,
-    progress: Callable[[int], object] | None = None,
     mechanisms: Mechanisms = EVERY_MECHANISM,
     odometry: OdometryLog | None = None,
     arm: Sequence[float] = (0.0, 0.0),
@@ -58,7 +58,7 @@ def track_log(
 
     fixes = _Fixes(estimator, smooth)
     stuck, looked = set[int](), -math.inf
-    for epoch in _epochs(sensors, times):
+    for epoch in steps(list(_epochs(sensors, times)), "tracking"):
         while wheels and poses and poses[0][0] <= times[epoch.stop - 1]:
             time, x, y, yaw = poses.popleft()
             wheels.odometry.add(time, x, y, 0.0, yaw)
@@ -68,10 +68,6 @@ def track_log(
         if estimator.stamp > looked + _LOOK:
             looked = estimator.stamp
             stuck.update(estimator.findings().stuck)
-        if progress:
-            progress(epoch.stop - epoch.start)
-    if progress:
-        progress(len(log.times) - len(rows))
 
     findings = estimator.findings()
     notes = list(findings.notes.values())

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -29,6 +30,18 @@ _LONGEST_LIFE = lifetime(math.inf)
 _NO_NEWS = GlobalMessage(0, 0, 0, {}, {}, {})
 
 
+@dataclass(eq=False, slots=True)
+class _Link:
+    """What a sensor keeps about one tag."""
+
+    key: int
+    solver: LocalSolver
+    stamp: float = -math.inf  # of the newest range
+    distance: float = 0.0
+    awaited_until: float = -math.inf  # the stamp past which its next range is overdue
+    arrivals: Pulse = field(default_factory=Pulse)
+
+
 class Sensor:
     """Call `on_range` and `on_global` for each message, and `flush` when `deadline` comes.
 
@@ -49,15 +62,12 @@ class Sensor:
         self._name, self._incarnation = name, incarnation
         self._position = tuple(map(float, position))
         self._offset, self._scale = offset, scale
-        self._keys = {tag: key(tag) for tag in tags}
-        self._solvers = {
-            tag: LocalSolver(np.array([self._position])) for tag in self._keys.values()
+        self._named = {
+            tag: _Link(key(tag), LocalSolver(np.array([self._position]))) for tag in tags
         }
-        self._latest = dict.fromkeys(self._solvers, (-math.inf, 0.0))  # stamp and range, by tag
-        self._arrivals = {tag: Pulse() for tag in self._solvers}
-        self._pending: dict[int, tuple[float, float]] = {}
-        self._regulars: dict[int, float] = {}  # the stamp until which each tag is waited for
-        self._awaited: set[int] = set()
+        self._links = {link.key: link for link in self._named.values()}
+        self._pending: list[_Link] = []  # with a range that is yet to be reported
+        self._awaited: set[_Link] = set()
         self._server = Incumbent()
         self._news = _NO_NEWS
         self._sequence = 0
@@ -71,9 +81,9 @@ class Sensor:
     def on_range(
         self, tag: str, stamp: float, distance: float, now: float, low: float = 0, high: float = 0
     ) -> LocalMessage | None:
-        number = self._keys[tag]
+        link = self._named[tag]
         calibrated = (distance - self._offset) / self._scale
-        gap = stamp - self._latest[number][0]
+        gap = stamp - link.stamp
         fault = readings.fault(distance, low, high)
         if not (fault or (gap > 0 and 0 <= stamp < MAX_STAMP)):
             fault = _stamp_fault(stamp, gap)
@@ -83,18 +93,14 @@ class Sensor:
             self.dropped[fault] += 1
             return self._message(now, {}) if now - self._sent > _COMPLAINT_PERIOD else None
 
-        overdue = self.flush(now) if number in self._pending else None
-        if not self._pending and len(self._keys) > 1:
-            self._regulars = {
-                other: end for other, end in self._regulars.items() if 0 < end - stamp < 2 * SLACK
-            }
-            self._awaited = set(self._regulars)
-            self.deadline = now + LINGER
-        self._arrivals[number].beat(now)
-        self._regulars[number] = stamp + (_MISSES * gap if 0 < _MISSES * gap < SLACK else SLACK)
-        self._wanted = now
-        self._latest[number] = self._pending[number] = stamp, calibrated
-        self._awaited.discard(number)
+        overdue = self.flush(now) if link in self._pending else None
+        if not self._pending and len(self._links) > 1:
+            self._await_others(stamp, now)
+        link.arrivals.beat(now)
+        link.awaited_until = stamp + (_MISSES * gap if 0 < _MISSES * gap < SLACK else SLACK)
+        link.stamp, link.distance, self._wanted = stamp, calibrated, now
+        self._pending.append(link)
+        self._awaited.discard(link)
         if self.idle:
             # On a slow site this range is too precious to spend on an old beacon.
             self.idle, self._waking = False, True
@@ -110,13 +116,13 @@ class Sensor:
             self._wanted = now
         if stranger := message.session != self._news.session:
             self._news = _NO_NEWS
-            for solver in self._solvers.values():
-                solver.forget_search()
+            for link in self._links.values():
+                link.solver.forget_search()
         if message.round <= self._news.round:
             return None
         repeated, self._news = message.step == self._news.step, message
         if now - self._wanted > _IDLE_AFTER and (message.verdicts or message.probes):
-            self.idle = all(each.expiry < now for each in self._arrivals.values())
+            self.idle = all(link.arrivals.expiry < now for link in self._links.values())
 
         reporting, self._waking, answers = self._waking and bool(self._pending), False, {}
         if message.probes and (stranger or not repeated or now - self._answered >= _RESEND):
@@ -128,29 +134,32 @@ class Sensor:
         """Report the ranges that are waiting, each against its tag's beacon."""
         return self._message(now, {}, reporting=True) if self._pending else None
 
+    def _await_others(self, stamp: float, now: float) -> None:
+        links, self.deadline = self._links.values(), now + LINGER
+        self._awaited = {link for link in links if 0 < link.awaited_until - stamp < 2 * SLACK}
+
     def _reports(self) -> tuple[list[float], list[float]]:
-        pending, self._pending, self.deadline = self._pending, {}, math.inf
+        pending, self._pending, self.deadline = self._pending, [], math.inf
         reports: list[float] = []
         proposals: list[float] = []
-        for tag, (stamp, distance) in pending.items():
-            estimate, proposal = local_estimate(
-                self._news.beacons.get(tag), self._position, stamp, distance
-            )
-            reports += tag, stamp, *estimate
+        for link in pending:
+            beacon = self._news.beacons.get(link.key)
+            estimate, proposal = local_estimate(beacon, self._position, link.stamp, link.distance)
+            reports += link.key, link.stamp, *estimate
             proposals += proposal
         return reports, proposals if any(proposals) else []
 
     def _answers(self, repeated: bool) -> dict[int, Answer]:
         answers = {}
         for tag, probe in self._news.probes.items():
-            solver = self._solvers.get(tag)
-            if not solver or self._latest[tag][0] <= probe.stamp - _LONGEST_LIFE:
+            link = self._links.get(tag)
+            if not link or link.stamp <= probe.stamp - _LONGEST_LIFE:
                 continue  # on a large site, most searches are for tags out of reach
-            if answer := warm_answer(probe, self._position, *self._latest[tag]):
+            if answer := warm_answer(probe, self._position, link.stamp, link.distance):
                 answers[tag] = answer
             else:
-                solver.measure(0, *self._latest[tag])
-                _, stamps, proposals, penalties = solver.answer(probe, repeated)
+                link.solver.measure(0, link.stamp, link.distance)
+                _, stamps, proposals, penalties = link.solver.answer(probe, repeated)
                 if len(stamps):
                     answers[tag] = Answer(stamps[0], penalties[0], proposals[:, 0])
         return answers

@@ -17,6 +17,7 @@ from fsmdm_ros.core.records import SINGLE_TAG, Array, Fix
 from fsmdm_ros.core.settings import EstimatorSettings, ProtocolSettings
 
 HEARTBEAT = 0.25  # s; the longest that the server stays silent
+_PAUSE = 0.045  # s; the shortest, while the sensors need nothing new
 _MOST_SEARCHERS, _IN_A_HURRY = 60, 24  # answers to a step, past which no further search begins
 _MOST_VERDICTS = 20_000  # in one message; they are only for display
 
@@ -27,7 +28,7 @@ Fixes = list[tuple[str, Fix]]  # with their tags' names
 
 class Output(NamedTuple):
     fixes: Fixes
-    broadcast: GlobalMessage
+    broadcast: GlobalMessage | None
 
 
 class Server:
@@ -56,6 +57,8 @@ class Server:
         self._strays: dict[int, float] = {}  # by sensor: when it last followed another server
         self._postponed: set[Tag] = set()  # they had ranges while the roster was forming
         self._spoke = -math.inf
+        # Any recent beacon serves `robust`, but FSMDM's iterations go on from the newest.
+        self._pause, self._asking = _PAUSE * (estimator.profile == "robust"), False
         self.round = 0
         self.hurried = False  # whether its host is short of time
         self.stepped_back = -math.inf  # when the stamps last did
@@ -220,7 +223,10 @@ class Server:
         return [(tag.name, fix) for tag in tags if (fix := tag.new_fix(now))]
 
     def _speak(self, closed: list[Fixes], now: float) -> Output:
-        self.round, self._spoke = self.round + 1, now
+        fixes = [fix for each in closed for fix in each]
+        if now - self._spoke < self._pause and not (self._asking or self._probes.probes):
+            return Output(fixes, None)
+        self.round, self._spoke, self._asking = self.round + 1, now, bool(self._probes.probes)
         self._broadcasts.append(now)
         self._forget_broadcasts(now)
         beacons, verdicts, most = {}, {}, _MOST_VERDICTS // len(self.tags)
@@ -233,7 +239,7 @@ class Server:
         broadcast = GlobalMessage(
             self._session, self.round, self._probes.step, beacons, self._probes.probes, verdicts
         )
-        return Output([fix for fixes in closed for fix in fixes], broadcast)
+        return Output(fixes, broadcast)
 
     def _forget_broadcasts(self, now: float) -> None:
         while self._broadcasts and now - self._broadcasts[0] > SLACK:

@@ -120,7 +120,8 @@ class Tag:
         estimator.review(may_search)
         self._news = None
         if used is not None:
-            self._beacon_rounds.append(next_round)
+            if self._beacon_rounds[-1] != next_round:
+                self._beacon_rounds.append(next_round)
             if not estimator.reason:
                 self._roster.grade(used, estimator.inliers)
 

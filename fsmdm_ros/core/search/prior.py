@@ -10,6 +10,7 @@ from fsmdm_ros.core.geometry import Layout
 from fsmdm_ros.core.records import Array
 from fsmdm_ros.core.settings import EstimatorSettings
 from fsmdm_ros.core.vectors import dot
+from fsmdm_ros.native import kernels
 
 # Natural logarithms of the odds for a place:
 _STATED = 16.0  # that the user's `side` or `bounds` allow
@@ -36,23 +37,22 @@ class PlacePrior:
         side = _STATED if self.settings.side else _ASSUMED * self.assumes_a_side
         return -side - _STATED * bool(self.settings.bounds) - _HINTED * (self.hint is not None)
 
+    @cached_property
+    def _side(self) -> tuple[float, float]:
+        """The most that the wrong side costs, and one over the elevation at which that begins."""
+        layout, side = self.layout, self.settings.side
+        if not (self.assumes_a_side or (side and layout.level)):
+            return 0.0, 0.0
+        # A tag among the anchors' own heights is on neither side.
+        edge = (_STATED_EDGE if side else _ASSUMED_EDGE) * layout.thickness
+        sign = -1 if side == "above" else 1
+        return _STATED if side else _ASSUMED, sign / (edge + self.settings.range_noise)
+
     def log_odds(self, points: Array) -> Array:
-        """For `(M, 3)` points, each at most 0. The edges of a side and of the bounds are soft."""
-        layout, settings = self.layout, self.settings
-        odds = np.zeros(len(points))
-        if self.assumes_a_side or (settings.side and layout.level):
-            # A tag among the anchors' own heights is on neither side.
-            past = layout.elevation(points) * (-1 if settings.side == "above" else 1)
-            edge = (_STATED_EDGE if settings.side else _ASSUMED_EDGE) * layout.thickness
-            past = np.maximum(past, 0.0) / (edge + settings.range_noise)
-            odds -= np.minimum(past**2 / 2, _STATED if settings.side else _ASSUMED)
-        if settings.bounds:
-            low, high = np.reshape(settings.bounds, (2, -1))
-            inside = points[:, : len(low)]
-            past = (inside - np.clip(inside, low, high)) / settings.range_noise
-            odds -= np.minimum(dot(past, past) / 2, _STATED)
+        """For `(M, 3)` points, each at most 0."""
+        odds: Array = kernels.log_odds(self, points, *self._side, _STATED)
         if self.hint is not None:
-            gaps = (points[:, : len(self.hint)] - self.hint) / (0.25 * layout.radius)
+            gaps = (points[:, : len(self.hint)] - self.hint) / (0.25 * self.layout.radius)
             nearness = np.log1p(dot(gaps, gaps))
             odds -= np.minimum(3 * (nearness - nearness.min()), _HINTED)
         return odds
@@ -60,7 +60,8 @@ class PlacePrior:
     def within_bounds(self, position: Array, covariance: Array) -> Array:
         """The mean of this Gaussian, once what lies past the bounds is cut off."""
         bounds = self.settings.bounds
-        for axis, (low, high) in enumerate(zip(bounds, bounds[len(bounds) // 2 :], strict=False)):
+        for axis in range(len(bounds) // 2):
+            low, high = bounds[axis :: len(bounds) // 2]
             deviation = math.sqrt(max(covariance.item(axis, axis), 1e-12))
             a, b = ((edge - position.item(axis)) / deviation / 2**0.5 for edge in (low, high))
             mass = (math.erf(b) - math.erf(a)) / 2 + _OUTSIDE

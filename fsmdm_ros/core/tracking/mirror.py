@@ -10,6 +10,7 @@ from fsmdm_ros.core.search.prior import PlacePrior
 from fsmdm_ros.core.search.regimes import Regimes
 from fsmdm_ros.core.tracking.filter import NEW_PLACE, Filter
 from fsmdm_ros.core.tracking.motion import KINEMATICS, POSITION, VELOCITY
+from fsmdm_ros.native import kernels
 
 # Natural logarithms of odds:
 _CERTAIN = 14.0  # the most that the past can prove; the present place, twice that
@@ -58,7 +59,7 @@ class Mirror:
             return math.inf
         if self._past + self._here + prior.least_log_odds >= DECIDED:
             return math.inf
-        own, image = prior.log_odds(np.array([position, prior.layout.mirror(position)]))
+        own, image = prior.log_odds(np.array([position, prior.layout.mirror(position)])).tolist()
         return float(self._past + self._here + own - image)
 
     def swap(self) -> None:
@@ -69,9 +70,7 @@ class Mirror:
 def blend(position: Array, covariance: Array, image: Array, odds: float) -> tuple[Array, Array]:
     """One Gaussian for the track and its image. Its centre leans to the likelier of them."""
     share = 1 / (1 + math.exp(odds)) - 1 / (1 + math.exp(DECIDED))
-    step, gap = 1 / (1 + math.exp(3 * odds)), image - position
-    spread = (1 - share) * step**2 + share * (1 - step) ** 2
-    return position + step * gap, covariance + spread * np.outer(gap, gap)
+    return kernels.blend(position, covariance, image, share, 1 / (1 + math.exp(3 * odds)))
 
 
 def _evidence(state: Filter, prior: PlacePrior, spheres: Spheres) -> float | None:

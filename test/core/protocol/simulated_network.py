@@ -249,10 +249,10 @@ class Site:
 
     def _emit(self, server, output):
         watch = self._watches[server]
-        if output:
+        for tag, fix in output.fixes if output else ():
+            self._record(server, watch, tag, fix)
+        if output and output.broadcast:
             watch.check(output.broadcast, self.now)
-            for tag, fix in output.fixes:
-                self._record(server, watch, tag, fix)
             packed = wire.encode_global(output.broadcast)
             self.broadcasts += 1
             for host in self.hosts:

@@ -63,6 +63,21 @@ def test_a_fix_takes_one_message_a_sensor_and_one_broadcast_however_many_tags():
     assert traffic(tuple("abcdefghij")) == traffic(("a",)) == (20, 20)
 
 
+@pytest.mark.parametrize("rate", [100, 1000])
+def test_fast_radios_get_twenty_broadcasts_a_second_and_lose_nothing_by_it(rate, monkeypatch):
+    def run():
+        site = Site(rate=rate, anchors=8, delay=1e-4, radio=RadioSettings(outlier_probability=0))
+        site.run(1.2)
+        before, poses = site.broadcasts, site.run(0.5).poses
+        return site.broadcasts - before, np.array([pose.position for pose in poses])
+
+    few, thinned = run()
+    monkeypatch.setattr("fsmdm_ros.core.protocol.server._PAUSE", 0.0)
+    many, full = run()
+    assert few <= 12 and many == len(full) == rate // 2
+    assert thinned == pytest.approx(full, abs=1e-6)
+
+
 @pytest.mark.parametrize(("hurried", "most"), [(False, 5), (True, 2)])
 def test_searches_take_turns_and_every_tag_gets_one(hurried, most):
     site, at_once = Site(tags=list("abcdefgh"), anchors=12), set()
