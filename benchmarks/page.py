@@ -22,6 +22,11 @@ def replace_block(page: str, name: str, text: str) -> str:
 
 
 def replace_rows(page: str, rows: Iterable[Sequence[str]]) -> str:
-    """Renew the table rows that `page` has, by their first cell. It need not have them all."""
-    lines = {row[0]: "| " + " | ".join(row) + " |" for row in rows}
-    return re.sub(r"^\| (.+?) \|.*", lambda old: lines.get(old[1], old[0]), page, flags=re.M)
+    """Renew the table rows that `page` has, by their first cell, in the columns that it has."""
+    by_name = {row[0]: row for row in rows}
+
+    def renew(old: re.Match[str]) -> str:
+        cells = by_name.get(old[1], ())[: old[0].count("|") - 1]
+        return "| " + " | ".join(cells) + " |" if cells else old[0]
+
+    return re.sub(r"^\| (.+?) \|.*", renew, page, flags=re.M)

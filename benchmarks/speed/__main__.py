@@ -1,4 +1,4 @@
-"""Measure the nodes beside a bare echo, and renew the table in docs/performance.md."""
+"""Measure the nodes beside a bare echo, and renew the tables in docs/performance.md."""
 
 import argparse
 import os
@@ -21,7 +21,7 @@ def main() -> None:
     args = parser.parse_args()
     for name in args.only:
         rows = list(SECTIONS[name]())
-        print(table(("Measure", "The nodes", "Echo", "Ratio"), rows), end="\n\n", flush=True)
+        print(table(("Measure", "The nodes", "Peer", "Ratio"), rows), end="\n\n", flush=True)
         page = replace_rows(args.page.read_text(encoding="utf-8"), rows)
         args.page.write_text(replace_block(page, "machine", _machine()), encoding="utf-8")
 

@@ -33,12 +33,11 @@ _PATIENCE = 600.0  # s for the sensors to be discovered
 
 
 class Playback(NamedTuple):
-    began: float  # the stamp of the first epoch
     seconds: float
     cpu: float  # s, of the site's processes
-    tracks: list[Track]  # by tag, with times from `began`
+    tracks: list[Track]  # by tag, with times from the first epoch
     ages: Array  # of the poses as they arrived
-    memory: Array  # of those, in MB, about once a second
+    memory: Array  # of the processes, in MB, about once a second
     warnings: set[str]  # in /diagnostics
 
 
@@ -89,7 +88,7 @@ class Outside(BaseNode):
         tables = [np.reshape([_row(*pose) for pose in poses], (-1, 5)) for poses in self._poses]
         tracks = [Track(each[:, 0] - began, each[:, 1:4]) for each in tables]
         ages = np.concatenate([each[:, 4] - each[:, 0] for each in tables])
-        return Playback(began, seconds, cpu, tracks, ages, np.array(memory), set(self._warnings))
+        return Playback(seconds, cpu, tracks, ages, np.array(memory), set(self._warnings))
 
     def _keep(self, poses: list[tuple[bytes, float]], packed: bytes) -> None:
         poses.append((packed, time.time()))

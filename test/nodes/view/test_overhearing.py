@@ -26,7 +26,7 @@ def overhear(profile, epochs):
             if isinstance(message, GlobalMessage):
                 messages += filter(None, [sensor.on_global(message, now) for sensor in sensors])
             elif output := server.on_local(message, now) or server.tick(now):
-                messages.append(output.broadcast)
+                messages += filter(None, [output.broadcast])
                 fixes += [fix for _, fix in output.fixes]
         yield fixes, messages
 
