@@ -43,6 +43,8 @@ def _build(target: Path) -> None:
             raise OSError(f"no C++ compiler to build {target}: {_CURE}")
         command = [sys.executable, "-m", "ziglang", "c++"]
     command += [*_FLAGS, str(SOURCES / "kernels.cpp"), *_PYTHON_SYMBOLS.get(sys.platform, [])]
+    if sys.stderr and sys.stderr.isatty():
+        print("fsmdm: compiling the C++, which has changed", file=sys.stderr)
     # Several nodes may start at once, and none may load half a file.
     try:
         with tempfile.TemporaryDirectory(dir=target.parent) as scratch:
