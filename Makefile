@@ -12,10 +12,10 @@ export ROS_AUTOMATIC_DISCOVERY_RANGE = LOCALHOST
 demo: $(VENV)/.demo
 	$(VENV)/bin/fsmdm sim --duration 30 --picture demo.png
 
-# The nodes' tests run in real time, so they have the machine to themselves.
+# The nodes' tests run in real time, so they run apart from those that fill the cores.
 test: $(VENV)/.test
 	$(VENV)/bin/python -m pytest --ignore test/nodes -n auto --maxprocesses 4 --dist loadfile
-	$(VENV)/bin/python -m pytest test/nodes
+	$(VENV)/bin/python -m pytest test/nodes -n 2 --dist loadfile
 
 lint: $(VENV)/.test
 	$(VENV)/bin/ruff check .

@@ -12,7 +12,10 @@ ROOT = Path(__file__).resolve().parents[1]
 sys.path.insert(0, str(ROOT))  # for `benchmarks`, which is not installed
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-os.environ["ROS_DOMAIN_ID"] = str(60 + os.getpid() % 40)
+# The workers of one run inherit its number, and add their own.
+_RUN = int(os.environ.setdefault("FSMDM_TEST_RUN", str(os.getpid())))
+_WORKER = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw"))
+os.environ["ROS_DOMAIN_ID"] = str(60 + (4 * _RUN + _WORKER) % 40)
 if os.environ.get("ROS_DISTRO") == "humble":
     os.environ["ROS_LOCALHOST_ONLY"] = "1"
 os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"

@@ -90,7 +90,10 @@ class Probe:
     def __init__(self, namespace="fsmdm"):
         self.node = rclpy.create_node("probe", namespace=namespace)
         self._executor = SingleThreadedExecutor()
-        self._executor.add_node(self.node)
+        self.host(self.node)
+
+    def host(self, node):
+        self._executor.add_node(node)
 
     def listen(self, kind, topic):
         """A list that fills with the topic's messages during `until`."""

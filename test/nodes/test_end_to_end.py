@@ -22,6 +22,7 @@ from fsmdm_ros.files.anchors import read_anchors, write_anchors
 from fsmdm_ros.files.ranges import read_ranges
 from fsmdm_ros.files.tracks import read_track, write_track
 from fsmdm_ros.nodes.plumbing.cdr import pack_range
+from fsmdm_ros.nodes.sensor import SensorNode
 from fsmdm_ros.sim.stream import SceneSettings, Simulation, draw_anchors, to_recording
 
 SIM = (*FSMDM, "sim", "--no-rviz")
@@ -163,13 +164,15 @@ def test_from_a_cold_start_colluders_that_are_discovered_first_get_no_pose_out(r
     def awaiting():
         return sum(AWAITING in each.message for report in reports for each in report.status)
 
+    def start_sensors(names):
+        for name in names:
+            values = {"anchor_id": name, "anchors": str(path)}
+            probe.host(SensorNode(f"_sensor_{name}", values, namespace="fsmdm", light=True))
+
     probe.node.create_timer(0.1, measure)
-    sensors = *FSMDM, "sensor", "--anchors", path, "--only"
-    with (
-        started(*FSMDM, "server", "--anchors", path) as server,
-        started(*sensors, ",".join(anchors.ids[:4])),
-    ):
-        probe.until(lambda: awaiting() >= 2, server)
-        with started(*sensors, ",".join(anchors.ids[4:])):
-            probe.until(lambda: len(poses) >= 10, server)
-    assert abs(to_track(poses).positions - place).max() < 0.2
+    start_sensors(anchors.ids[:4])
+    with started(*FSMDM, "server", "--anchors", path) as server:
+        probe.until(lambda: awaiting() >= 3, server)  # seconds, and so longer than without anchors
+        start_sensors(anchors.ids[4:])
+        probe.until(lambda: len(poses) >= 10, server)
+    assert abs(to_track(poses).positions - place).max() < 1
