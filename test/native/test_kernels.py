@@ -4,6 +4,7 @@ import copy
 import gc
 import pickle
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -72,6 +73,21 @@ def test_a_copy_of_a_tracker_goes_on_alike_and_on_its_own(clone):
         for each in (tracker, clone(tracker))
     )
     assert np.isfinite(ours).all() and np.array_equal(ours, theirs)
+
+
+def test_trackers_in_threads_leave_each_other_alone():
+    def follow(_):
+        tracker, epochs = tracking(15)
+        return [tracker.update(epoch.time, epoch.ranges[0]).position for epoch in epochs]
+
+    usual = sys.getswitchinterval()
+    sys.setswitchinterval(1e-5)  # so that threads change while a kernel has called back
+    try:
+        with ThreadPoolExecutor(3) as pool:
+            tracks = list(pool.map(follow, range(3)))
+    finally:
+        sys.setswitchinterval(usual)
+    assert np.array_equal(tracks, [follow(0)] * 3)
 
 
 def test_tracking_leaks_no_object():

@@ -184,6 +184,19 @@ def test_ranges_are_written_as_rclpy_reads_them(frame, stamp, distance):
     assert cdr.unpack_range(cdr.pack_range(stamp, frame, -1e300))[3] == -math.inf
 
 
+@given(st.binary(max_size=40), st.integers(0, 60), st.integers(0, 300))
+def test_damaged_bytes_are_read_or_refused(damage, start, length):
+    for read, packed in [
+        (cdr.unpack_array, cdr.pack_array("a", [1.0] * 9)),
+        (cdr.unpack_range, cdr.pack_range(1.0, "a", 2.0)),
+        (lambda each: cdr.unpack_pose(each, "PoseStamped"), cdr.pack_pose(1.0, "a", (1, 2, 3))),
+    ]:
+        with pytest.raises(ValueError, match="cut short"):
+            read(packed[: min(length, len(packed) - 5)])
+        with contextlib.suppress(ValueError):
+            read(packed[:start] + damage + packed[start + len(damage) :])
+
+
 def test_a_big_endian_host_is_understood():
     array = struct.pack(">4xII4sIIII4xd", 1, 2, b"a", 1, 1, 0, 1, 2.5)
     assert cdr.unpack_array(array) == ("a", (2.5,))
