@@ -1,7 +1,7 @@
 """The arithmetic that runs for every range, in C++.
 
-On a dozen numbers, NumPy spends far longer on a call than on the sums. Each header here holds the
-updates of the module in `core` that has its name. All state stays in that module's objects.
+On a dozen numbers, NumPy spends far longer on a call than on the sums. Each header here names the
+Python module whose updates it holds. All state stays in that module's objects.
 """
 
 import ctypes
