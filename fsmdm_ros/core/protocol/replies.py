@@ -1,4 +1,4 @@
-"""What `core.local` computes, for the one range of one sensor, where floats beat NumPy tenfold."""
+"""What `core.local` computes, for the one range of one sensor, in floats and not in arrays."""
 
 from collections.abc import Sequence
 

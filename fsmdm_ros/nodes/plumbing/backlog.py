@@ -18,7 +18,7 @@ from rclpy.exceptions import InvalidHandle
 _PERIOD = 0.01  # s between two measurements, or two polls
 _HARMLESS = 2.0**-5  # s of waiting; as a power of two, it is also the shortest slot
 _FLOOD = 10  # messages to skip in the executor's queue, for each source
-_STRAIN = 3.0  # s
+_STRAIN = 3.0  # s for which one long wait marks the process as short of time
 _EBB = 0.5  # s in which polls keep most of what they find, before a flood is over
 
 
@@ -26,7 +26,7 @@ class Backlog:
     def __init__(self) -> None:
         self.skipped = 0  # in all
         self.flooded = False
-        self.strained_until = -math.inf  # a while after messages last had to wait
+        self.strained_until = -math.inf
         self._wait = self._slot = 0.0  # s; the slot is zero while nothing has to be skipped
         self._turns: dict[Hashable, tuple[float, int]] = {}  # by source: a slot, and its count
         self._busy = False  # whether ranges came since the last probe
