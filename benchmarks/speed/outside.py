@@ -16,7 +16,6 @@ import psutil
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseStamped
-from rclpy.serialization import deserialize_message
 from rclpy.signals import SignalHandlerOptions
 from sensor_msgs.msg import Range
 
@@ -24,8 +23,8 @@ from benchmarks.speed.rig import environment
 from fsmdm_ros.core.ids import range_topic, tag_topic
 from fsmdm_ros.core.records import Anchors, Array, Track
 from fsmdm_ros.files.anchors import write_anchors
-from fsmdm_ros.nodes.plumbing.base import BaseNode, reliable, to_seconds
-from fsmdm_ros.nodes.plumbing.cdr import pack_range
+from fsmdm_ros.nodes.plumbing.base import BaseNode, reliable
+from fsmdm_ros.nodes.plumbing.cdr import pack_range, unpack_pose
 from fsmdm_ros.nodes.start.executors import make_executor
 
 _DOMAIN = 1
@@ -126,6 +125,5 @@ def running_site(
 
 
 def _row(packed: bytes, arrival: float) -> tuple[float, ...]:
-    pose = deserialize_message(packed, PoseStamped)
-    at = pose.pose.position
-    return to_seconds(pose.header.stamp), at.x, at.y, at.z, arrival
+    stamp, values = unpack_pose(packed)
+    return stamp, *values[:3], arrival

@@ -50,8 +50,9 @@ struct Repeats {
   static double least_rate(const Vector& anchor, py::Object motion) {
     const Vector mean = Values(motion["mean"]).vector();
     const Vector sight = mean.resized(kPosition) - anchor;
+    const Vector along = direction(sight, norm(sight));
     Vector slope(mean.size());
-    for (int i = 0; i < 3; ++i) slope[3 + i] = direction(sight, norm(sight))[i];
+    for (int i = 0; i < 3; ++i) slope[3 + i] = along[i];
     const double doubt = dot(slope, Values(motion["covariance"]).matrix() * slope);
     return std::sqrt(std::max(square(dot(slope, mean)) - 4 * doubt, 0.0));
   }

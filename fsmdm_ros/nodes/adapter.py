@@ -42,7 +42,7 @@ class AdapterNode(BaseNode):
             if settings.topics().match(output) is not None:
                 raise InputError(f"driver_topic matches the adapter's own {output}: unset it")
         self._sensors = LearnedSensors(self, tags.tags)
-        self._outputs: dict[tuple[str, int], Any] = {}
+        self._outputs: dict[tuple[str, int], tuple[Any, str]] = {}  # a publisher and a frame
         self._reported_kept = 0
         self._silent_reports = 0
         self._ranges = Pulse()
@@ -62,13 +62,15 @@ class AdapterNode(BaseNode):
             self._publish(reading)
 
     def _publish(self, reading: Reading) -> None:
-        anchor_id = self._anchors.ids[reading.anchor]
         key = (reading.tag, reading.anchor)
         if key not in self._outputs:  # on first use: on a large site most pairs never meet
-            topic = range_topic(anchor_id, reading.tag)
-            self._outputs[key] = self.create_publisher(Range, topic, reliable())
-        packed = pack_range(reading.stamp, anchor_frame(anchor_id), reading.range, reading.variance)
-        self._outputs[key].publish(packed)
+            anchor_id = self._anchors.ids[reading.anchor]
+            publisher = self.create_publisher(
+                Range, range_topic(anchor_id, reading.tag), reliable()
+            )
+            self._outputs[key] = publisher, anchor_frame(anchor_id)
+        publisher, frame = self._outputs[key]
+        publisher.publish(pack_range(reading.stamp, frame, reading.range, reading.variance))
 
     def _report(self) -> None:
         intake, source = self._intake, self._source

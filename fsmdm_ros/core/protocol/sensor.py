@@ -84,9 +84,7 @@ class Sensor:
         link = self._named[tag]
         calibrated = (distance - self._offset) / self._scale
         gap = stamp - link.stamp
-        fault = readings.fault(distance, low, high)
-        if not (fault or (gap > 0 and 0 <= stamp < MAX_STAMP)):
-            fault = _stamp_fault(stamp, gap)
+        fault = readings.fault(distance, low, high) or _stamp_fault(stamp, gap)
         if not fault and calibrated != distance:
             fault = readings.fault(calibrated)
         if fault:

@@ -34,7 +34,7 @@ class PlacePrior:
     @cached_property
     def least_log_odds(self) -> float:
         """No point has less."""
-        side = _STATED if self.settings.side else _ASSUMED * self.assumes_a_side
+        side, _ = self._side
         return -side - _STATED * bool(self.settings.bounds) - _HINTED * (self.hint is not None)
 
     @cached_property

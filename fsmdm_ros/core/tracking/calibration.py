@@ -146,7 +146,7 @@ class Calibration:
 
 
 def _widened(hypotheses: Array, room: int) -> Array:
-    """With zeros for so many more parameters."""
+    """With zeros for so many more parameters. `np.pad` is slow, and a roaming tag needs many."""
     count, *sizes = hypotheses.shape
     wide = np.zeros((count, *(size + room for size in sizes)))
     wide[tuple(map(slice, hypotheses.shape))] = hypotheses

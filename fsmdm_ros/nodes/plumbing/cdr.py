@@ -41,9 +41,9 @@ def pack_pose(
     return kernels.pack_stamped(stamp, frame, [*position, *rotation, *covariance])
 
 
-def unpack_pose(message: bytes, kind: str) -> tuple[float, tuple[float, ...]]:
-    """The stamp, and the position, rotation and any covariance end to end. `kind` is its type."""
-    return kernels.unpack_stamped(message, 7 if kind == "PoseStamped" else 43)
+def unpack_pose(message: bytes, with_covariance: bool = False) -> tuple[float, tuple[float, ...]]:
+    """The stamp, and the position, rotation and any covariance end to end."""
+    return kernels.unpack_stamped(message, 43 if with_covariance else 7)
 
 
 @functools.cache

@@ -91,12 +91,12 @@ class Watcher:
         return None
 
     def _on_pose(self, tag: str, packed: bytes) -> None:
-        stamp, self._poses[tag] = unpack_pose(packed, "PoseWithCovarianceStamped")
+        stamp, self._poses[tag] = unpack_pose(packed, with_covariance=True)
         self._fixes[tag].beat(time.monotonic())
         self.histories[tag].estimate.add(stamp, *self._poses[tag][:3])
 
     def _on_truth(self, tag: str, packed: bytes) -> None:
-        stamp, values = unpack_pose(packed, "PoseStamped")
+        stamp, values = unpack_pose(packed)
         self.histories[tag].truth.add(stamp, *values[:3])
 
     def _on_global(self, packed: bytes) -> None:

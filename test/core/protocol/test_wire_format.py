@@ -172,7 +172,7 @@ def test_poses_are_written_as_rclpy_reads_them(frame, stamp, position):
     assert (full.header, full.pose.pose) == (plain.header, plain.pose)
     assert full.pose.covariance.tolist() == list(range(36))
     for message, values in ((plain, ()), (full, range(36))):
-        read = cdr.unpack_pose(serialize_message(message), type(message).__name__)
+        read = cdr.unpack_pose(serialize_message(message), with_covariance=message is full)
         assert read == (to_seconds(plain.header.stamp), (*position, 0, 0, 0, 1, *values))
 
 
@@ -189,7 +189,7 @@ def test_damaged_bytes_are_read_or_refused(damage, start, length):
     for read, packed in [
         (cdr.unpack_array, cdr.pack_array("a", [1.0] * 9)),
         (cdr.unpack_range, cdr.pack_range(1.0, "a", 2.0)),
-        (lambda each: cdr.unpack_pose(each, "PoseStamped"), cdr.pack_pose(1.0, "a", (1, 2, 3))),
+        (cdr.unpack_pose, cdr.pack_pose(1.0, "a", (1, 2, 3))),
     ]:
         with pytest.raises(ValueError, match="cut short"):
             read(packed[: min(length, len(packed) - 5)])
