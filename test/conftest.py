@@ -1,5 +1,6 @@
 """Keep tests seeded, and their DDS traffic on loopback in a domain of their own."""
 
+import gc
 import os
 import re
 import sys
@@ -65,3 +66,4 @@ def ros():
     rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
     yield
     rclpy.try_shutdown()
+    gc.collect()  # or the test's nodes stay in the graph, where the next test counts them

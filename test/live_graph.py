@@ -1,6 +1,7 @@
 """Start the real commands, and watch their topics from the test's own process.
 
 Nothing here asserts a speed: the one time limit only keeps a broken run from hanging the tests.
+DDS finds each topic, service and node name in its own time, so a test waits for each that it reads.
 """
 
 import os
@@ -105,12 +106,33 @@ class Probe:
         spin_until(self._executor, lambda: condition() or (run and run.ended()))
         assert condition(), "the run ended first"
 
+    def meet(self, *names, run=None):
+        """Wait until these nodes of the probe's namespace are in the graph."""
+        nodes = {(name, self.node.get_namespace()) for name in names}
+        self.until(lambda: nodes <= set(self.node.get_node_names_and_namespaces()), run)
+
+    def readers(self, topic):
+        """The nodes that subscribe to a topic, once there are some and their names are known."""
+
+        def names():
+            return [each.node_name for each in self.node.get_subscriptions_info_by_topic(topic)]
+
+        self.until(lambda: names() and set(names()) <= set(self.node.get_node_names()))
+        return names()
+
     def call(self, kind, service, request):
-        client = self.node.create_client(kind, service)
+        client, futures = self.node.create_client(kind, service), []
         self.until(client.service_is_ready)
-        future = client.call_async(request)
-        self.until(future.done)
-        return future.result()
+
+        def ask():
+            futures.append(client.call_async(request))
+
+        # A server that has not yet discovered the client drops its answer.
+        ask()
+        timer = self.node.create_timer(2.0, ask)
+        self.until(lambda: any(future.done() for future in futures))
+        timer.cancel()
+        return next(future.result() for future in futures if future.done())
 
 
 def to_track(poses):

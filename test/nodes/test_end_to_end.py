@@ -36,13 +36,17 @@ EPOCHS = 30
 def test_the_default_simulation_gives_a_good_pose_for_nine_epochs_in_ten(ros, layout, executor):
     probe = Probe()
     poses, truths = probe.listen(PoseStamped, "pose"), probe.listen(PoseStamped, "ground_truth")
+
+    def server_topics():
+        return dict(probe.node.get_subscriber_names_and_types_by_node("server", "/fsmdm"))
+
     with started(*SIM, layout, "--executor", executor) as run:
         probe.until(lambda: poses and truths, run)
         first = len(truths)
         probe.until(lambda: len(truths) >= first + EPOCHS + 5, run)
-        names = probe.node.get_node_names_and_namespaces()
-        heard = dict(probe.node.get_subscriber_names_and_types_by_node("server", "/fsmdm"))
-        readers = probe.node.get_subscriptions_info_by_topic("/fsmdm/anchor_7/range")
+        probe.meet("server", *(f"sensor_{n}" for n in range(1, 22)), run=run)
+        probe.until(lambda: "/fsmdm/consensus/local" in server_topics(), run)
+        heard, readers = server_topics(), probe.readers("/fsmdm/anchor_7/range")
         run.press_ctrl_c()
         assert run.wait() == 0
         assert run.output.startswith("profile fsmdm: ") and "Traceback" not in run.output
@@ -54,9 +58,7 @@ def test_the_default_simulation_gives_a_good_pose_for_nine_epochs_in_ten(ros, la
     assert (np.diff(estimate.times) > 0).all()
     assert {pose.header.frame_id for pose in poses} == {"map"}
 
-    assert {(f"sensor_{n}", "/fsmdm") for n in range(1, 22)} <= set(names)
-    assert [reader.node_name for reader in readers] == ["sensor_7"]
-    assert "/fsmdm/consensus/local" in heard
+    assert readers == ["sensor_7"]
     assert not [topic for topic in heard if topic.endswith(("range", "ground_truth"))]
     assert ["sensor_msgs/msg/Range"] not in heard.values()
 

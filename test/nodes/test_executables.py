@@ -64,7 +64,7 @@ def test_separate_nodes_and_one_parameter_file_give_poses(ros, tmp_path):
         assert to_track(poses).positions[-1] == pytest.approx(
             to_track(truths).positions[-1], abs=0.1
         )
-        assert ("sensor_007", "/lab") in probe.node.get_node_names_and_namespaces()
+        probe.meet("fusion", "sensor_007", "sensor_B", "sensor_C", run=server)
         assert "site.yaml: hieght is no parameter: did you mean height?" in server.output
         assert "site.yaml: imu_topic is not used here" in server.output
         assert "left to other nodes: status" in server.output

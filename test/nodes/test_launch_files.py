@@ -102,8 +102,7 @@ def test_the_simulation_runs_and_leaves_no_orphan(ros, ending):
 def test_a_deployment_starts_its_nodes(ros, name, arguments, expected):
     probe = Probe()
     with started(*launch(name, *arguments)) as run:
-        nodes = {(node, "/fsmdm") for node in expected}
-        probe.until(lambda: nodes <= set(probe.node.get_node_names_and_namespaces()), run)
+        probe.meet(*expected, run=run)
         run.press_ctrl_c()
         assert run.wait() == 0
 
@@ -161,7 +160,7 @@ def test_a_file_included_after_ours_sees_its_own_defaults(ros, tmp_path):
     )
     probe = Probe()
     with launch_xml(tmp_path, include("server") + '<include file="later.launch.xml"/>') as run:
-        probe.until(lambda: "server" in probe.node.get_node_names(), run)
+        probe.meet("server", run=run)
         assert "later has True none" in run.output
 
 
@@ -193,7 +192,7 @@ def test_the_parents_launch_outlives_ours(ros, tmp_path, ending):
         tmp_path, f"<group>{include('sim', **SMALL, **arguments)}</group>{neighbour}"
     ) as run:
         if ending == "is killed":
-            probe.until(lambda: "localizer" in probe.node.get_node_names(), run)
+            probe.meet("localizer", run=run)
             next(p for p in run.process.children() if "localizer_node" in str(p.cmdline())).kill()
         signs = ("has finished cleanly", "has died", "rate is '0'")
         probe.until(lambda: any(sign in run.output for sign in signs), run)
@@ -205,16 +204,12 @@ def test_the_parents_launch_outlives_ours(ros, tmp_path, ending):
 def test_the_launch_fails_and_ends_its_sensors_when_our_process_dies(ros):
     probe = Probe()
     with started(*launch("sensor", CONFIG, "only:=2A0C", "isolated:=true")) as run:
-        probe.until(
-            lambda: {"sensor_2A0C", "localizer_2A0C"} <= {*probe.node.get_node_names()}, run
-        )
+        probe.meet("sensor_2A0C", "localizer_2A0C", run=run)
         next(p for p in run.process.children() if "localizer_node" in str(p.cmdline())).kill()
         assert run.wait() != 0
 
 
-def test_ros2_param_lists_the_sensors_that_share_a_process(monkeypatch):
-    # In a domain without this process's probes, which would never answer.
-    monkeypatch.setenv("ROS_DOMAIN_ID", str(int(os.environ["ROS_DOMAIN_ID"]) % 10 + 50))
+def test_ros2_param_lists_the_sensors_that_share_a_process():
     words, listed = ros2("param", "list", "--no-daemon", "--spin-time", "2"), ""
     with started(*launch("localize", f"params_file:={ROOT / 'config/robot_params.yaml'}")) as run:
         while "sensor_D4B9" not in listed and not run.ended():

@@ -134,7 +134,9 @@ def test_poses_are_fit_for_a_filter_and_go_out_on_tf(open_lab):
     lab = open_lab(height=PLACE[2], publish_tf=True)
     full = lab.listen(PoseWithCovarianceStamped, "pose_with_covariance")
     transforms = lab.listen(tf_message, "/tf")
-    lab.until(lambda: len(full) >= 20 and transforms)
+    lab.until(lambda: len(full) >= 20 and lab.poses[""] and transforms)
+    (transform,) = transforms[-1].transforms
+    lab.more_poses(2)
 
     track = to_track(lab.poses[""])
     assert (np.diff(track.times) > 0).all()
@@ -144,7 +146,6 @@ def test_poses_are_fit_for_a_filter_and_go_out_on_tf(open_lab):
         assert np.linalg.eigvalsh(covariance).min() > 0 and covariance.max() < 1e6
         assert (covariance.diagonal()[:3] < 1).all() and (covariance.diagonal()[3:] > 100).all()
         assert message.header.frame_id == "map" and message.pose.pose.orientation.w == 1
-    (transform,) = transforms[0].transforms
     at = transform.transform.translation
     assert (transform.header.frame_id, transform.child_frame_id) == ("map", "tag")
     row = track.times.tolist().index(to_seconds(transform.header.stamp))

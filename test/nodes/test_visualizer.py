@@ -22,8 +22,7 @@ def test_markers_show_the_sensors_agreeing_and_the_blocked_ones_in_red(ros):
     blocked = ("--nlos-share", 3 / 21, "--nlos-bias", 20, "--outlier-probability", 0)
     with started(*FSMDM, "sim", "--no-rviz", "--tag-speed", 0, "--rate", 50, *blocked) as run:
         probe.until(lambda: len(poses) > TRAIL_POINTS + 20, run)
-        readers = probe.node.get_subscriptions_info_by_topic("/fsmdm/consensus/local")
-        assert [reader.node_name for reader in readers] == ["server"]  # nobody is looking yet
+        assert probe.readers("/fsmdm/consensus/local") == ["server"]  # nobody is looking yet
         frames, paths = probe.listen(MarkerArray, "markers"), probe.listen(Path, "path")
         probe.until(lambda: len(frames) >= 10 and paths, run)
 
