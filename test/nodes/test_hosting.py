@@ -52,7 +52,9 @@ def test_the_rest_outlives_a_sensor_that_dies_later(ros):
     probe = Probe()
     poses = probe.listen(PoseStamped, "pose")
     with started(*SIM, "--no-rviz") as run:
-        probe.until(lambda: poses, run)
+        probe.meet(*(f"sensor_{n}" for n in range(1, 5)), run=run)
+        poses.clear()
+        probe.until(lambda: len(poses) >= 10, run)  # for the command to see them in the graph too
         sensors_of(run)[0].kill()
         probe.until(lambda: "the rest goes on" in run.output, run)
         poses.clear()
