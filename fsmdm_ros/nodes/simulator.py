@@ -70,6 +70,7 @@ class SimulatorNode(BaseNode):
         # Its timer shares the thread, so too high a rate shows as ticks that never came.
         then, self._ticked = self._ticked, time.monotonic()
         missed = int((self._ticked - then) * self._simulation.scene.rate - 1)
+        backlog.kept += epoch.ranges.size
         backlog.skipped += max(missed, 0) * epoch.ranges.size
         for tag, readings in enumerate(epoch.ranges.tolist()):
             self._outlet.send_truth(now, tag, epoch.positions[tag])

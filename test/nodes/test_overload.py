@@ -12,9 +12,10 @@ from sensor_msgs.msg import Range
 
 from fsmdm_ros.core.ids import range_topic
 from fsmdm_ros.files.anchors import write_anchors
-from fsmdm_ros.nodes.plumbing.base import reliable
+from fsmdm_ros.nodes.plumbing.backlog import backlog
+from fsmdm_ros.nodes.plumbing.base import BaseNode, reliable
 from fsmdm_ros.nodes.plumbing.cdr import pack_range
-from fsmdm_ros.nodes.plumbing.load import SKIPPING
+from fsmdm_ros.nodes.plumbing.load import SKIPPING, LoadDiagnostics
 from fsmdm_ros.sim.stream import SceneSettings, draw_anchors
 
 PLACE = (1.0, 2.0, 3.0)
@@ -59,3 +60,20 @@ def test_a_flood_is_thinned_out_and_reported_and_then_every_range_counts_again(
     track = to_track(poses)
     assert (np.diff(track.times) > 0).all() and abs(track.positions - PLACE).max() < 0.1
     assert np.isin(np.round(sent[first : first + 20], 4), track.times.round(4)).mean() >= 0.8
+
+
+@pytest.mark.parametrize(
+    ("skipped", "warned"),
+    [((3, 3, 3), False), ((50, 0, 50), False), ((0, 10, 10), True)],
+    ids=["brief stalls", "two long ones", "overload"],
+)
+def test_only_a_lasting_and_large_loss_is_an_overload(ros, monkeypatch, capfd, skipped, warned):
+    monkeypatch.setattr("fsmdm_ros.nodes.plumbing.load._PERIOD", 1e-3)
+    load = LoadDiagnostics(BaseNode("node", light=True))
+    for count in skipped:
+        for stamp in range(100 - count):
+            assert not backlog.skips("radio", stamp)
+        backlog.skipped += count
+        time.sleep(1e-3)
+        load.report()
+    assert (SKIPPING in capfd.readouterr().err) == warned

@@ -24,7 +24,7 @@ _EBB = 0.5  # s in which polls keep most of what they find, before a flood is ov
 
 class Backlog:
     def __init__(self) -> None:
-        self.skipped = 0  # in all
+        self.kept = self.skipped = 0  # messages, in all
         self.flooded = False
         self.strained_until = -math.inf
         self._wait = self._slot = 0.0  # s; the slot is zero while nothing has to be skipped
@@ -49,12 +49,14 @@ class Backlog:
         if self._task and (waited := time.monotonic() - self._posted) > self._wait:
             self._set(waited)
         if not self._slot:
+            self.kept += 1
             return False
         start = stamp - stamp % self._slot
         last, count = self._turns.get(source, (start, 0))
         count = count + 1 if last == start else 1
         self._turns[source] = start, count
         if count <= turns:
+            self.kept += 1
             return False
         self.skipped += 1
         if self.skipped - self._skipped_before > _FLOOD * len(self._turns) and not self.flooded:

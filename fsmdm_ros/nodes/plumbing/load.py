@@ -9,6 +9,7 @@ from fsmdm_ros.nodes.plumbing.base import BaseNode, reliable, to_stamp
 
 SKIPPING = "ranges are being skipped, as this host cannot keep up: lower their rate, or free a core"
 _PERIOD = 1.0  # s, as REP-107 asks
+_FEW = 0.05  # of the messages; brief stalls cost so many on a host with time to spare
 
 
 class LoadDiagnostics:
@@ -17,16 +18,17 @@ class LoadDiagnostics:
     def __init__(self, node: BaseNode) -> None:
         self._node = node
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", reliable())
-        self._reported, self._skipped, self._behind = time.monotonic(), backlog.skipped, False
-        self._spoken = False
+        self._reported, self._kept, self._skipped = time.monotonic(), backlog.kept, backlog.skipped
+        self._behind = self._spoken = False
 
     def report(self) -> None:
         """Call often. It is no timer, since those wait behind the backlog."""
         if (elapsed := time.monotonic() - self._reported) < _PERIOD:
             return
+        kept, self._kept = backlog.kept - self._kept, backlog.kept
         skipped, self._skipped = backlog.skipped - self._skipped, backlog.skipped
-        # One stall is no overload.
-        overloaded, self._behind = self._behind and skipped > 0, skipped > 0
+        behind = skipped > _FEW * (kept + skipped)
+        overloaded, self._behind = self._behind and behind, behind  # one stall is no overload
         self._reported += elapsed
         if overloaded:
             self._node.warn("load", SKIPPING)
