@@ -4,7 +4,7 @@ import time
 from collections.abc import Mapping
 from typing import Any
 
-from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from diagnostic_msgs.msg import DiagnosticStatus
 from sensor_msgs.msg import Range
 
 from fsmdm_ros.core.cadence import Pulse
@@ -14,9 +14,10 @@ from fsmdm_ros.core.readings import REASONS, describe_drops
 from fsmdm_ros.drivers.intake import Intake, Reading
 from fsmdm_ros.drivers.presets import DriverSettings
 from fsmdm_ros.nodes.learned_sensors import LearnedSensors
-from fsmdm_ros.nodes.plumbing.base import BaseNode, reliable, to_stamp
+from fsmdm_ros.nodes.plumbing.base import BaseNode, reliable
 from fsmdm_ros.nodes.plumbing.cdr import pack_range
 from fsmdm_ros.nodes.plumbing.settings import TagSettings
+from fsmdm_ros.nodes.plumbing.status import Status, StatusPublisher
 from fsmdm_ros.nodes.sources import REMINDER_PERIOD, PortSource, TopicSource
 from fsmdm_ros.nodes.start.hosting import run_node
 
@@ -46,7 +47,7 @@ class AdapterNode(BaseNode):
         self._reported_kept = 0
         self._silent_reports = 0
         self._ranges = Pulse()
-        self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", reliable())
+        self._diagnostics = StatusPublisher(self)
         source = PortSource if settings.serial_port else TopicSource
         self._source = source(self, settings, self._intake, self._deliver)
         self.every(_REPORT_PERIOD, self._report)
@@ -99,18 +100,9 @@ class AdapterNode(BaseNode):
         if fresh:  # a fault that lasts is set again
             source.fault = None
         level = DiagnosticStatus.WARN if problems or not intake.kept else DiagnosticStatus.OK
-        report = DiagnosticArray()
-        report.header.stamp = to_stamp(self.now())
-        report.status = [
-            DiagnosticStatus(
-                level=DiagnosticStatus.ERROR if silent else level,
-                name=f"{self.get_fully_qualified_name().lstrip('/')}: ranges",
-                hardware_id=source.name,
-                message="; ".join(problems) or ("ok" if intake.kept else "waiting for ranges"),
-                values=[KeyValue(key=key, value=str(value)) for key, value in figures.items()],
-            )
-        ]
-        self._diagnostics.publish(report)
+        level = DiagnosticStatus.ERROR if silent else level
+        message = "; ".join(problems) or ("ok" if intake.kept else "waiting for ranges")
+        self._diagnostics.publish(Status("ranges", level, message, figures, source.name))
 
     def _why_silent(self) -> str:
         if cause := self._source.why_silent():

@@ -56,4 +56,3 @@ def test_string_ids_millimetres_and_no_header_give_poses_and_a_loop_resets(tmp_p
         play(2000, [2, 3, 1])
         play(1000, [6, 4, 2])
         assert "Traceback" not in run.output
-    probe.node.destroy_node()

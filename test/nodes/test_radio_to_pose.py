@@ -39,4 +39,3 @@ def test_poses_through_cut_lines_replugging_and_new_anchors(tmp_path):
         assert "dropped a damaged line" in run.output
         assert "Traceback" not in run.output
     radio.unplug()
-    probe.node.destroy_node()

@@ -24,14 +24,11 @@ class Alarm:
             self._timer.reset()
             self._timer.timer_period_ns = 1  # each call, even an early one, postpones it by this
 
-    def cancel(self) -> None:
-        self._due = math.inf
-        self._timer.cancel()
-
     def _ring(self) -> None:
         # A busy EventsExecutor calls a timer once for each reset. If those calls reset it too, they
         # multiply until nothing else runs.
         if time.monotonic() < self._due:
             return
-        self.cancel()
+        self._due = math.inf
+        self._timer.cancel()
         self._callback()

@@ -4,14 +4,13 @@ import math
 import time
 from collections import Counter
 
-from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
-
 from fsmdm_ros.core.protocol import health
 from fsmdm_ros.core.protocol.health import Health
 from fsmdm_ros.core.protocol.server import Server
 from fsmdm_ros.core.protocol.tag import Tag
 from fsmdm_ros.core.records import SINGLE_TAG, Fix
-from fsmdm_ros.nodes.plumbing.base import BaseNode, reliable, to_stamp
+from fsmdm_ros.nodes.plumbing.base import BaseNode
+from fsmdm_ros.nodes.plumbing.status import Status, StatusPublisher
 
 _FAR_FROM_NOW = 1.0  # s between a range's stamp and this host's clock when it arrives
 _GRACE = 5.0  # s after the start in which having no fix is not worth a log line
@@ -20,8 +19,7 @@ _GRACE = 5.0  # s after the start in which having no fix is not worth a log line
 class ServerDiagnostics:
     def __init__(self, node: BaseNode, server: Server) -> None:
         self._node, self._server = node, server
-        self._prefix = node.get_fully_qualified_name().lstrip("/")
-        self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", reliable())
+        self._publisher = StatusPublisher(node)
         self._counts: Counter[str] = Counter()  # of poses since the last report, by tag
         self._latencies: dict[str, float] = {}
         self._started = self._reported = time.monotonic()
@@ -42,10 +40,12 @@ class ServerDiagnostics:
             entries[f"anchor {name}"] = entry
         self._reported = now
         self._log(entries, now)
-        if self._publisher.get_subscription_count():
-            report = DiagnosticArray(status=[self._status(*entry) for entry in entries.items()])
-            report.header.stamp = to_stamp(self._node.now())
-            self._publisher.publish(report)
+        if self._publisher.watched:
+            statuses = [
+                Status(name, bytes([entry.level]), entry.message, entry.values)
+                for name, entry in entries.items()
+            ]
+            self._publisher.publish(*statuses)
 
     def _with_timing(self, tag: Tag, state: Health, now: float) -> Health:
         rate = self._counts.pop(tag.name, 0) / (now - self._reported)
@@ -67,12 +67,3 @@ class ServerDiagnostics:
             tracking = entry.values.get("state") == "tracking"
             if entry.level != health.OK and not tracking and now - self._started > _GRACE:
                 self._node.warn(name.split()[0], f"{name}: {entry.message}")
-
-    def _status(self, name: str, entry: Health) -> DiagnosticStatus:
-        return DiagnosticStatus(
-            level=bytes([entry.level]),
-            name=f"{self._prefix}: {name}",
-            message=entry.message,
-            hardware_id=name,
-            values=[KeyValue(key=key, value=value) for key, value in entry.values.items()],
-        )

@@ -2,10 +2,11 @@
 
 import time
 
-from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from diagnostic_msgs.msg import DiagnosticStatus
 
 from fsmdm_ros.nodes.plumbing.backlog import backlog
-from fsmdm_ros.nodes.plumbing.base import BaseNode, reliable, to_stamp
+from fsmdm_ros.nodes.plumbing.base import BaseNode
+from fsmdm_ros.nodes.plumbing.status import Status, StatusPublisher
 
 SKIPPING = "ranges are being skipped, as this host cannot keep up: lower their rate, or free a core"
 _PERIOD = 1.0  # s, as REP-107 asks
@@ -17,7 +18,7 @@ class LoadDiagnostics:
 
     def __init__(self, node: BaseNode) -> None:
         self._node = node
-        self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", reliable())
+        self._publisher = StatusPublisher(node)
         self._reported, self._kept, self._skipped = time.monotonic(), backlog.kept, backlog.skipped
         self._behind = self._spoken = False
 
@@ -34,13 +35,6 @@ class LoadDiagnostics:
             self._node.warn("load", SKIPPING)
             self._spoken = True
         if self._spoken:
-            status = DiagnosticStatus(
-                level=DiagnosticStatus.WARN if overloaded else DiagnosticStatus.OK,
-                name=f"{self._node.get_fully_qualified_name().lstrip('/')}: load",
-                hardware_id="load",
-                message=SKIPPING if overloaded else "ok",
-                values=[KeyValue(key="skipped a second", value=f"{skipped / elapsed:.0f}")],
-            )
-            report = DiagnosticArray(status=[status])
-            report.header.stamp = to_stamp(self._node.now())
-            self._publisher.publish(report)
+            level = DiagnosticStatus.WARN if overloaded else DiagnosticStatus.OK
+            values = {"skipped a second": f"{skipped / elapsed:.0f}"}
+            self._publisher.publish(Status("load", level, SKIPPING if overloaded else "ok", values))
